@@ -1,0 +1,87 @@
+"""Values as people and spreadsheets write them: ids, numbers, truth and blood groups."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable
+
+from kxgym.errors import InputError
+
+_TRUE = {"y", "yes", "t", "true", "1", "wahr", "vrai", "verdadero", "ja", "oui"}
+_FALSE = {"n", "no", "f", "false", "0", "falsch", "faux", "falso", "nein", "non"}
+_MISSING = {"", "na", "n/a", "#n/a", "null", "none", "nan", "-", "."}
+_GROUPING = re.compile(r"(?<=\d)[ \u00a0\u202f'’](?=\d{3})")
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+
+
+def is_missing(text: str) -> bool:
+    return text.lower() in _MISSING
+
+
+def squash(name: str) -> str:
+    """A header without case, spacing or punctuation."""
+    return "".join(filter(str.isalnum, name.lower()))
+
+
+def parse_id(text: str) -> str:
+    """Undo what spreadsheets do to ids."""
+    if text.isdigit():
+        return text
+    if whole := re.fullmatch(r"(\d+)[.,]0{1,2}", text):
+        return whole[1]
+    if re.fullmatch(r"[1-9]\d{0,2}([,. \u00a0\u202f])\d{3}(\1\d{3})+|[1-9]\d{0,2}[, \u00a0\u202f]\d{3}", text):
+        return re.sub(r"\D", "", text)
+    if re.fullmatch(r"\d([.,]\d+)?[eE]\+\d+", text):
+        raise InputError(f"the id {text!r} was rounded by a spreadsheet; format the column as text and export again")
+    return text
+
+
+def decimal_mark(column: Iterable[str], usual: str | None) -> str | None:
+    """The decimal mark that a column's own numbers prove, else `usual`, the one its delimiter implies."""
+    for cell in column:
+        text = cell.rstrip("% ")
+        marks = re.findall(r"[.,]", text)
+        if marks and any(map(str.isdigit, text)) and not _EITHER_WAY.fullmatch(text):
+            repeated = len(marks) > 1 and len(set(marks)) == 1
+            return {".": ",", ",": "."}[marks[0]] if repeated else str(marks[-1])
+    return usual
+
+
+def parse_number(text: str, mark: str | None = ".") -> float:
+    """A finite number. `mark` is the column's decimal mark, or None if nothing shows which it is."""
+    plain = text
+    if mark != "." or not _NUMBER.fullmatch(text):
+        plain = _GROUPING.sub("", text).replace("\u2212", "-")
+        if mark is None and _EITHER_WAY.fullmatch(plain):
+            raise InputError(f"{text!r} may hold a decimal mark or a thousands mark; save with another count of decimals")
+        group = "." if mark == "," else ","
+        if re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}(\{group}\d{{3}})+(\{mark or '.'}\d*)?", plain):
+            plain = plain.replace(group, "")
+        elif group in plain and _NUMBER.fullmatch(plain.replace(",", ".")):
+            raise InputError(f"{text!r} has another decimal mark than the rest of its column")
+        plain = plain.replace(",", ".")
+    if not _NUMBER.fullmatch(plain) or not math.isfinite(number := float(plain)):
+        raise InputError(f"{text[:40]!r} is not a finite number")
+    return number
+
+
+def parse_truth(text: str) -> bool | None:
+    word = parse_id(text).lower()
+    if word in _TRUE or word in _FALSE:
+        return word in _TRUE
+    if is_missing(text):
+        return None
+    raise InputError(f"{text[:40]!r} is neither yes nor no")
+
+
+def parse_blood_group(text: str) -> str | None:
+    """O, A, B or AB, without subtype or rhesus sign."""
+    if is_missing(text) or text.lower() in {"unk", "unknown"}:
+        return None
+    group = "O" if text == "0" else re.sub(r"[12+\- ]", "", text.upper())
+    if group not in {"O", "A", "B", "AB"}:
+        raise InputError(f"{text[:40]!r} is not a blood group")
+    return group

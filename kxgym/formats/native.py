@@ -1,0 +1,64 @@
+"""kxgym's own pool format: versioned JSON that keeps everything a pool holds."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from kxgym.errors import InputError
+from kxgym.formats.builder import PoolBuilder
+from kxgym.formats.documents import as_id, as_list, as_number, as_object, as_optional_id
+from kxgym.formats.edge_table import edge_values
+from kxgym.formats.output import write_atomic
+from kxgym.formats.table import located
+from kxgym.formats.text import check_version
+from kxgym.pool import Pool
+
+FORMAT, VERSION = "kxgym-pool", 1
+
+
+def read(document: dict[str, Any], path: Path, builder: PoolBuilder) -> None:
+    check_version(document, FORMAT, VERSION, path)
+    for part, add in (("recipients", _add_recipient), ("donors", _add_donor), ("edges", _add_edge)):
+        if not isinstance(document.get(part), list):
+            raise InputError(f"{path}: the list of {part} is missing")
+        for i, entry in enumerate(document[part]):
+            with located(f"{path}, {part}[{i}]"):
+                add(entry, builder)
+
+
+def _details(person: dict[str, Any]) -> dict[str, str | None]:
+    return {name: as_optional_id(person.get(name)) for name in ("blood_group", "centre")}
+
+
+def _add_recipient(entry: Any, builder: PoolBuilder) -> None:
+    person = as_object(entry)
+    flag = person.get("highly_sensitised")
+    if not isinstance(flag, bool | None):
+        raise InputError("highly_sensitised must be true, false or null")
+    cpra = None if person.get("cpra") is None else as_number(person["cpra"])
+    builder.add_recipient(as_id(person.get("id")), cpra=cpra, highly_sensitised=flag, **_details(person))
+
+
+def _add_donor(entry: Any, builder: PoolBuilder) -> None:
+    person = as_object(entry)
+    builder.add_donor(as_id(person.get("id")), as_optional_id(person.get("recipient")), **_details(person))
+
+
+def _add_edge(entry: Any, builder: PoolBuilder) -> None:
+    edge = as_list(entry)
+    if len(edge) not in (3, 6):
+        raise InputError("an edge is [donor, recipient, weight], then optionally three probabilities")
+    builder.add_edge(as_id(edge[0]), as_id(edge[1]), *map(as_number, edge[2:]))
+
+
+def write(pool: Pool, path: Path) -> None:
+    parts: dict[str, list[Any]] = {
+        "donors": [asdict(person) for person in pool.donors],
+        "recipients": [asdict(person) for person in pool.recipients],
+        "edges": [[*pool.ids(edge), *values] for edge, values in enumerate(edge_values(pool)[1])],
+    }
+    lists = (f'"{name}": [\n' + ",\n".join(map(json.dumps, entries)) + "\n]" for name, entries in parts.items())
+    write_atomic(path, f'{{"format": "{FORMAT}", "version": {VERSION},\n' + ",\n".join(lists) + "}\n")
