@@ -1,0 +1,36 @@
+"""Gymnasium environments for pre-screening in kidney exchange."""
+
+import gymnasium
+
+from kxgym.errors import InputError, KxgymError, LimitError
+from kxgym.formats import read_pool, write_pool
+from kxgym.generators import erdos_renyi, saidman, unos_like
+from kxgym.matching import Matching
+from kxgym.outcomes import Outcomes
+from kxgym.pool import Donor, Pool, Recipient
+from kxgym.problem import Problem
+from kxgym.state import Limits, State
+from kxgym.suites import load_pools
+
+__version__ = "1.0.0"
+__all__ = [
+    "Donor",
+    "InputError",
+    "KxgymError",
+    "LimitError",
+    "Limits",
+    "Matching",
+    "Outcomes",
+    "Pool",
+    "Problem",
+    "Recipient",
+    "State",
+    "erdos_renyi",
+    "load_pools",
+    "read_pool",
+    "saidman",
+    "unos_like",
+    "write_pool",
+]
+
+gymnasium.register("kxgym/PreScreen-v0", "kxgym.envs.prescreen.env:PreScreenEnv")

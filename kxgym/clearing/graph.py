@@ -1,0 +1,172 @@
+"""The part of a pool that can be matched, laid out for the compiled loops."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kxgym.clearing import kernels
+from kxgym.clearing.kernels import Floats, Ints
+from kxgym.errors import LimitError
+from kxgym.pool import Pool
+
+MAX_CYCLES = 10_000_000
+MAX_PATHS = 2e10
+_SEARCH_STEPS = 300_000_000
+_STEPS_BEFORE_REVISITS = 3_000_000
+_CHAINS_PER_NDD = 4
+Column = tuple[int, ...]
+
+
+def unpadded(row: list[int]) -> Column:
+    return tuple(row[: row.index(-1)] if row[-1] < 0 else row)
+
+
+class Graph:
+    """Edges in a cycle or within a chain's reach, renumbered by source. `edges[i]` is the pool's number for edge `i`.
+
+    Cycles are listed. Chains never are: they are found by search when the LP's duals ask for them.
+    """
+
+    def __init__(self, pool: Pool, cycle_cap: int, chain_cap: int, partial_chains: bool) -> None:
+        self.pairs, self.vertices = pool.n_pairs, pool.n_vertices
+        self.cycle_cap, self.partial_chains = cycle_cap, partial_chains
+        self.chain_cap = chain_cap if pool.n_ndds else 0
+        self.width = max(cycle_cap, self.chain_cap)
+        source, target = pool.edge_source, pool.edge_recipient
+        order = np.lexsort((target, source))
+        self._keep(pool, order[source[order] != target[order]])
+        self.distance = self._distances()
+        cycles = self._list_cycles()
+        used = self.distance[self.source] < self.chain_cap
+        used[cycles[cycles >= 0]] = True
+        renumber = np.append(np.cumsum(used) - 1, -1).astype(np.int32)
+        self.cycles = renumber[cycles]
+        self._keep(pool, self.edges[used])
+        self.sources: list[int] = self.source.tolist()
+        self.targets: list[int] = self.target.tolist()
+        self.place = np.full(pool.n_edges, -1, np.int32)
+        self.place[self.edges] = np.arange(len(self.edges))
+        self.by_target = np.argsort(self.target, kind="stable").astype(np.int32)
+        self.first_in = np.searchsorted(self.target[self.by_target], np.arange(self.vertices + 1))
+        self._bounds = np.zeros((self.chain_cap + 1, self.vertices))
+        room = self.pairs + pool.n_ndds * _CHAINS_PER_NDD + 1
+        self._found, self._gains = np.empty((room, self.width), np.int32), np.empty(room)
+
+    def _keep(self, pool: Pool, edges: NDArray[np.int64]) -> None:
+        self.edges = edges
+        self.source: Ints = pool.edge_source[edges].astype(np.int32)
+        self.target: Ints = pool.edge_recipient[edges].astype(np.int32)
+        self.first: Ints = np.searchsorted(self.source, np.arange(self.vertices + 1)).astype(np.int32)
+
+    def _distances(self) -> Ints:
+        """Transplants from the nearest NDD, or more than the cap."""
+        distance = np.full(self.vertices, self.chain_cap + 1, np.int32)
+        distance[self.pairs :] = 0
+        for k in range(self.chain_cap):
+            reached = self.target[distance[self.source] == k]
+            distance[reached] = np.minimum(distance[reached], k + 1)
+        return distance
+
+    def _list_cycles(self) -> Ints:
+        cap = self.cycle_cap
+        advice = "lower the cycle cap" if cap > 2 else "split the pool"
+        paths = np.ones(self.vertices)
+        for _ in range(cap - 1):
+            paths = np.bincount(self.source, paths[self.target], self.vertices).astype(np.float64)
+        if paths.sum() > MAX_PATHS:
+            raise LimitError(f"the pool is too dense to search for cycles of {cap}: {advice}")
+        by_target = np.argsort(self.target, kind="stable").astype(np.int32)
+        first_in = np.searchsorted(self.target[by_target], np.arange(self.pairs + 1)).tolist()
+        closing = np.full(self.vertices, -1, np.int32)
+        cycles, count = np.empty((1024, cap), np.int32), 0
+        # A vertex at a time, so that Ctrl-C and the limit both get their turn.
+        for start in range(self.pairs):
+            incoming = by_target[first_in[start] : first_in[start + 1]]
+            if not len(incoming):
+                continue
+            givers = self.source[incoming]
+            np.minimum.at(closing.view(np.uint32), givers, incoming.view(np.uint32))
+            while (now := kernels.list_cycles(start, cap, self.first, self.target, closing, cycles, count)) > len(cycles):
+                if now > MAX_CYCLES:
+                    raise LimitError(f"the pool has more than {MAX_CYCLES:,} cycles of up to {cap}: {advice}")
+                cycles = np.resize(cycles, (min(2 * now, MAX_CYCLES), cap))
+            count, closing[givers] = now, -1
+        return cycles[:count]
+
+    def matchable_edges(self) -> NDArray[np.int64]:
+        """Like `edges`, less the few that a chain could reach only by way of their own recipient."""
+        keep = self.distance[self.source] <= np.minimum(self.distance[self.target], self.chain_cap - 1)
+        keep[self.cycles[self.cycles >= 0]] = True
+        givers, first_in = self.source[self.by_target], self.first_in.astype(np.int32)
+        for edge in np.flatnonzero(~keep).tolist():
+            goal, avoid = self.sources[edge], self.targets[edge]
+            keep[edge] = kernels.reaches(goal, avoid, self.chain_cap - 1, self.pairs, first_in, givers, self.distance)
+        return self.edges[keep]
+
+    @cached_property
+    def cycles_through(self) -> tuple[Ints, Ints]:
+        """`first, rows`: the cycles through vertex `v` are `cycles[rows[first[v]:first[v + 1]]]`."""
+        rows, columns = np.nonzero(self.cycles >= 0)
+        vertices = self.target[self.cycles[rows, columns]]
+        order = np.argsort(vertices, kind="stable")
+        return np.searchsorted(vertices[order], np.arange(self.vertices + 1)).astype(np.int32), rows[order].astype(np.int32)
+
+    @cached_property
+    def degrees(self) -> NDArray[np.float32]:
+        """For each edge, on a log scale: edges into its target, out of its source, out of its target; target's cycles."""
+        into, out, cycles = np.diff(self.first_in), np.diff(self.first), np.diff(self.cycles_through[0])
+        counts = [into[self.target], out[self.source], out[self.target], cycles[self.target]]
+        return np.log1p(np.column_stack(counts)).astype(np.float32) / 3
+
+    def kind(self, column: Column) -> int:
+        if self.sources[column[0]] < self.pairs:
+            return kernels.CYCLE
+        return kernels.PARTIAL_CHAIN if self.partial_chains else kernels.WHOLE_CHAIN
+
+    def vertices_of(self, column: Column) -> list[int]:
+        start = self.sources[column[0]]
+        return [self.targets[edge] for edge in column] + ([start] if start >= self.pairs else [])
+
+    def incoming(self, vertex: int) -> Ints:
+        return self.by_target[self.first_in[vertex] : self.first_in[vertex + 1]]
+
+    def outgoing(self, vertex: int) -> Ints:
+        return np.arange(self.first[vertex], self.first[vertex + 1], dtype=np.int32)
+
+    def improving(self, weight: Floats, live: Floats, duals: Floats, floor: float, certain: bool) -> Ints:
+        """Some columns with reduced gain above `floor`, or none if there is none. Valid until the next call.
+
+        Where every edge is `certain`, a slow search may return walks that revisit a vertex. They weaken the LP to
+        PICEF's bound, but can never be in an integral solution.
+        """
+        out, gains = self._found, self._gains
+        count = kernels.price_cycles(self.cycles, self.target, weight, live, duals, floor, False, out, gains)
+        if not self.chain_cap:
+            return out[:count]
+        kernels.chain_bounds(self.first, self.target, self.distance, weight, live, duals, self._bounds)
+        for revisit, steps in ((False, _STEPS_BEFORE_REVISITS), (certain, _SEARCH_STEPS)):
+            total = self._chains(weight, live, duals, revisit, floor, _CHAINS_PER_NDD, steps, out, gains, count)
+            if total >= 0 or count:
+                return out[: max(total, count)]
+        raise LimitError("the search for chains passed its limit: lower the chain cap")
+
+    def within(self, weight: Floats, live: Floats, duals: Floats, gap: float, most: int) -> tuple[Ints, Floats] | None:
+        """Every column with reduced gain above `-gap`, and its gain; None if there are `most` or more."""
+        out, gains = np.empty((most, self.width), np.int32), np.empty(most)
+        count = kernels.price_cycles(self.cycles, self.target, weight, live, duals, -gap, True, out, gains)
+        if self.chain_cap:
+            kernels.chain_bounds(self.first, self.target, self.distance, weight, live, duals, self._bounds)
+            count = self._chains(weight, live, duals, False, -gap, 0, _SEARCH_STEPS, out, gains, count)
+        return (out[:count], gains[:count]) if 0 <= count < most else None
+
+    def _chains(
+        self, weight: Floats, live: Floats, duals: Floats, revisit: bool, floor: float, quota: int, steps: int,
+        out: Ints, gains: Floats, count: int,
+    ) -> int:  # fmt: skip
+        return kernels.price_chains(
+            self.pairs, self.first, self.target, weight, live, duals, self._bounds,
+            self.partial_chains, revisit, floor, quota, steps, out, gains, count,
+        )  # fmt: skip

@@ -1,0 +1,112 @@
+"""The warm LP: a few hundred cycles and chains, kept in OR-Tools from one solve to the next."""
+
+from __future__ import annotations
+
+import numpy as np
+from ortools.linear_solver import linear_solver_pb2, pywraplp
+
+from kxgym.clearing import kernels
+from kxgym.clearing.graph import Column, Graph, unpadded
+from kxgym.clearing.kernels import Floats, Ints
+from kxgym.errors import LimitError
+
+_SPARE_COLUMNS = 100
+Support = list[tuple[Column, float]]
+
+
+class Master:
+    """Maximises the value of columns, with each vertex used at most once."""
+
+    def __init__(self, graph: Graph) -> None:
+        self.graph = graph
+        # Presolve would discard the basis, and scaling would shrink the tie-break below the tolerances.
+        self._settings = pywraplp.MPSolverParameters()
+        self._settings.SetIntegerParam(self._settings.PRESOLVE, self._settings.PRESOLVE_OFF)
+        self._settings.SetIntegerParam(self._settings.SCALING, self._settings.SCALING_OFF)
+        self._response = linear_solver_pb2.MPSolutionResponse()
+        self._clock = 0
+        self._reset()
+
+    def _reset(self) -> None:
+        self._lp = pywraplp.Solver.CreateSolver("CLP")
+        self._objective = self._lp.Objective()
+        self._objective.SetMaximization()
+        self._rows: dict[int, pywraplp.Constraint] = {}
+        self._row_vertices = np.empty(0, np.int64)
+        self._variables: list[pywraplp.Variable] = []
+        self._known: set[Column] = set()
+        self.columns: list[Column] = []
+        self._edges = np.empty((256, self.graph.width), np.int32)
+        self._kinds, self._values = np.empty(256, np.int64), np.empty(256)
+        self._last_used, self._changed = np.empty(256, np.int64), np.empty(256, np.int32)
+
+    def add(self, found: Ints, weight: Floats, live: Floats) -> bool:
+        """Add those columns that are new, and say whether any was."""
+        before = len(self.columns)
+        if before + len(found) > len(self._values):
+            size = 2 * (before + len(found))
+            self._edges = np.resize(self._edges, (size, self.graph.width))
+            self._kinds, self._values = np.resize(self._kinds, size), np.resize(self._values, size)
+            self._last_used, self._changed = np.resize(self._last_used, size), np.resize(self._changed, size)
+        for row in found.tolist():
+            column = unpadded(row)
+            if column not in self._known:
+                self._add(column, row, weight, live)
+        if len(self._rows) > len(self._row_vertices):
+            self._row_vertices = np.fromiter(self._rows, np.int64)
+        return len(self.columns) > before
+
+    def _add(self, column: Column, row: list[int], weight: Floats, live: Floats) -> None:
+        j = len(self.columns)
+        vertices = self.graph.vertices_of(column)
+        self._edges[j], self._last_used[j] = row, self._clock
+        self._kinds[j] = kind = self.graph.kind(column)
+        self._values[j] = value = kernels.column_value(self._edges[j], kind, weight, live)
+        variable = self._lp.NumVar(0.0, np.inf if value else 0.0, "")
+        self._objective.SetCoefficient(variable, value)
+        for vertex in vertices:
+            constraint = self._rows.get(vertex)
+            if constraint is None:
+                constraint = self._rows[vertex] = self._lp.Constraint(-np.inf, 1.0)
+            constraint.SetCoefficient(variable, vertices.count(vertex))
+        self._variables.append(variable)
+        self._known.add(column)
+        self.columns.append(column)
+
+    def restrict(self, weight: Floats, live: Floats) -> None:
+        """Make the LP's columns follow `live`, changing only those that differ."""
+        values = self._values[: len(self.columns)]
+        count = kernels.revalue(self._edges, self._kinds, values, weight, live, self._changed)
+        changed = self._changed[:count]
+        for j, value in zip(changed.tolist(), values[changed].tolist(), strict=True):
+            self._variables[j].SetUb(np.inf if value else 0.0)
+            if value:
+                self._objective.SetCoefficient(self._variables[j], value)
+
+    def solve(self) -> tuple[float, Support, Floats]:
+        """The LP's value, the columns it uses with their shares, and a dual for each vertex."""
+        duals = np.zeros(self.graph.vertices)
+        if not self.columns:
+            return 0.0, [], duals
+        if self._lp.Solve(self._settings) != pywraplp.Solver.OPTIMAL:
+            raise LimitError("the LP solver failed, most likely because the weights span too many orders of magnitude")
+        response = self._response
+        self._lp.FillSolutionResponseProto(response)
+        shares = np.array(response.variable_value)
+        duals[self._row_vertices] = response.dual_value
+        used = (shares > 1e-7).nonzero()[0]
+        self._clock += 1
+        self._last_used[used] = self._clock
+        columns = self.columns
+        support = [(columns[j], share) for j, share in zip(used.tolist(), shares[used].tolist(), strict=True)]
+        return response.objective_value, support, np.maximum(duals, 0.0, out=duals)
+
+    def trim(self, weight: Floats, live: Floats, spare: int) -> None:
+        """Every solve pays for every column, so start again from the recently used ones when there are many."""
+        count = len(self.columns)
+        if count > _SPARE_COLUMNS + spare * len(self._rows):
+            keep = np.argsort(-self._last_used[:count], kind="stable")[: count // 2]
+            edges, last_used = self._edges[keep], self._last_used[keep]
+            self._reset()
+            self.add(edges, weight, live)
+            self._last_used[: len(keep)] = last_used

@@ -1,0 +1,142 @@
+"""What all the commands share: their flags, their output, and how they fail."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import os
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NoReturn
+
+from kxgym.errors import KxgymError
+from kxgym.pool import Pool
+from kxgym.rules import POLICIES
+from kxgym.state import Limits
+
+Handler = Callable[[argparse.Namespace], int | None]
+
+
+class Parser(argparse.ArgumentParser):
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        # Abbreviated flags would break as soon as a later release adds one with the same start.
+        super().__init__(*args, allow_abbrev=False, **kwargs)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"error: {message} (see {self.prog} --help)\n")
+
+
+def whole(low: int) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        if not text.strip().isdecimal() or int(text) < low:
+            raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of {low} or more")
+        return int(text)
+
+    return parse
+
+
+FLAGS: dict[str, dict[str, Any]] = {
+    "budget": {"type": whole(0), "default": 10, "help": "the most queries (default: 10)"},
+    "per-recipient": {"type": whole(0), "metavar": "N", "help": "the most queries about one recipient"},
+    "per-centre": {"type": whole(0), "metavar": "N", "help": "the most queries about one centre's recipients"},
+    "outcomes": {"help": "simple, kpd, pool or P_R,P_Q,P_N (default: the pool's own probabilities, else simple)"},
+    "policy": {"choices": POLICIES, "default": "max-weight", "help": "how the pool is cleared (default: max-weight)"},
+    "cycle-cap": {"type": int, "default": 3, "metavar": "N", "help": "the longest cycle, 2 to 4 (default: 3)"},
+    "chain-cap": {"type": int, "default": 4, "metavar": "N", "help": "transplants in a chain, 0 to 12 (default: 4)"},
+    "whole-chains": {"action": "store_true", "help": "one failure cancels a whole chain"},
+    "fairness": {"type": float, "default": 1.0, "help": "beta or alpha of a fair policy (default: 1)"},
+    "favour": {"type": float, "default": 0.0, "help": "count highly sensitised patients' transplants 1 + this times"},
+    "solve-seconds": {"type": float, "default": 300.0, "help": "the time limit of one solve (default: 300)"},
+    "encoding": {"help": "the code page of files that are not Unicode, such as cp1250"},
+    "seed": {"type": whole(0), "default": 0, "help": "the seed of all random draws (default: 0)"},
+    "jobs": {"type": whole(0), "default": 0, "metavar": "N", "help": "worker processes (default: 0, one for each core)"},
+    "cluster": {"metavar": "ADDRESS", "help": "run on this Dask scheduler instead of local processes"},
+    "json": {"action": "store_true", "help": "print one JSON document"},
+}
+LIMIT_FLAGS = ("per-recipient", "per-centre")
+PROBLEM_FLAGS = ("outcomes", "policy", "cycle-cap", "chain-cap", "whole-chains", "fairness", "favour", "solve-seconds")
+
+
+def add_flags(parser: argparse.ArgumentParser, *names: str) -> None:
+    for name in names:
+        parser.add_argument(f"--{name}", **FLAGS[name])
+
+
+def add_command(commands: Any, name: str, handler: Handler, *flags: str) -> argparse.ArgumentParser:
+    parser: argparse.ArgumentParser = commands.add_parser(name, help=handler.__doc__, description=handler.__doc__)
+    parser.set_defaults(handler=handler)
+    add_flags(parser, *flags, "json")
+    return parser
+
+
+def problem_settings(args: argparse.Namespace) -> dict[str, Any]:
+    """The arguments of `Problem` that the flags give."""
+    names = (flag.replace("-", "_") for flag in PROBLEM_FLAGS if flag != "whole-chains")
+    return {name: getattr(args, name) for name in names} | {"partial_chains": not args.whole_chains}
+
+
+def limits_of(args: argparse.Namespace) -> Limits:
+    return Limits(args.budget, args.per_recipient, args.per_centre)
+
+
+def printable(text: object) -> str:
+    """Text from users' files must not drive the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in str(text))
+
+
+def say(text: object) -> None:
+    print(printable(text))
+
+
+def tell(text: object) -> None:
+    """Progress and warnings, which stay out of standard output."""
+    print(printable(text), file=sys.stderr, flush=True)
+
+
+def tell_notes(pools: Iterable[Pool]) -> None:
+    for pool in pools:
+        for note in pool.notes:
+            tell(f"note: {pool.name}: {note}")
+
+
+def print_json(document: object) -> None:
+    print(json.dumps(document, indent=1, allow_nan=False))
+
+
+def format_cell(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.3f}" if abs(value) >= 0.01 or value == 0 else f"{value:.2g}"
+    return "" if value is None else str(value)
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(*header, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for row in rows:
+        table.add_row(*(Text(printable(format_cell(value))) for value in row))
+    # Wide enough that no id or figure is ever cut short.
+    Console(width=10_000).print(table)
+
+
+def run(parser: argparse.ArgumentParser, argv: Sequence[str] | None) -> int:
+    """Parse, call the command's handler, and turn our own errors into one line and exit status 2."""
+    args = parser.parse_args(argv)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        return args.handler(args) or 0
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (KxgymError, OSError) as error:
+        tell(f"error: {error}")
+    except MemoryError:
+        tell("error: out of memory: lower the cycle cap, the chain cap or the budget")
+    except KeyboardInterrupt:
+        tell("interrupted")
+        return 130
+    return 2

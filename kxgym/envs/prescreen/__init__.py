@@ -1,0 +1,1 @@
+"""`kxgym/PreScreen-v0`."""

@@ -1,0 +1,173 @@
+"""The pre-screening environment."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import NDArray
+
+from kxgym.envs.episodes import Observation, PoolEnv, PoolGenerator, padded
+from kxgym.envs.prescreen import viewer
+from kxgym.envs.prescreen.observation import observation_space, observe, with_all_matchable
+from kxgym.errors import InputError, check_count
+from kxgym.outlook.features import ASKABLE, view_of
+from kxgym.outlook.repair import repaired_swaps
+from kxgym.outlook.spending import look_ahead
+from kxgym.outlook.swaps import solved_swaps
+from kxgym.pool import Pool
+from kxgym.problem import Problem
+from kxgym.state import HiddenAnswers, Limits, State
+from kxgym.suites import PoolsSpec
+
+REWARDS = ("expected", "terminal", "realised")
+
+
+class PreScreenEnv(PoolEnv[int | np.integer]):
+    """Ask about a few edges, one a step, before a fixed policy clears the pool.
+
+    Observation: `nodes`, a row of features for each of `slots` edges; `present`, which rows are in use; `links`
+        between rows, as source, target and type; and `context`. `info["edges"]` holds the pool's edge in each slot.
+    Action: a slot to ask about, or `slots` itself for STOP. A masked action asks nothing and uses up one step.
+    Reward: "expected", each step's change in expected weight over the no-query value, so that the return is Δ;
+        "terminal", all of that at the end; or "realised", Δ of the transplants sampled at the end.
+        It is 0 throughout on a pool whose no-query value is 0.
+    Termination: on STOP, after `budget` steps, or when nothing is left to ask.
+
+    `candidates` is "matched" or "matchable", by default the first unless clearing is failure-aware. `gains` is
+    "solved" (exact one-step gains among the features) or "estimated" (no solve beyond the matching's own).
+    Other arguments go to `Problem`.
+
+        env = gymnasium.make("kxgym/PreScreen-v0", pools="unos-like:train", budget=10)
+        observation, info = env.reset(seed=0)
+        action = env.action_space.sample(info["action_mask"].astype("int8"))
+        observation, reward, terminated, truncated, info = env.step(action)
+    """
+
+    metadata = {"render_modes": ["ansi", "rgb_array"], "render_fps": 1}  # noqa: RUF012
+    state: State
+
+    def __init__(
+        self,
+        pools: PoolsSpec | PoolGenerator = "unos-like:train",
+        budget: int = 10,
+        *,
+        per_recipient: int | None = None,
+        per_centre: int | None = None,
+        reward: str = "expected",
+        candidates: str | None = None,
+        gains: str = "solved",
+        slots: int = 128,
+        render_mode: str | None = None,
+        **problem: Any,
+    ) -> None:
+        super().__init__(pools)
+        candidates = candidates or ("matchable" if problem.get("policy") == "failure-aware" else "matched")
+        check_count("slots", slots, 1)
+        for name, value, choices in (
+            ("reward", reward, REWARDS),
+            ("candidates", candidates, ("matched", "matchable")),
+            ("gains", gains, ("solved", "estimated")),
+            ("render_mode", render_mode, (None, "ansi", "rgb_array")),
+        ):
+            if value not in choices:
+                raise InputError(f"unknown {name} {value!r}; choose from {', '.join(map(str, choices))}")
+        self.limits, self.render_mode = Limits(budget, per_recipient, per_centre), render_mode
+        self.slots = self.stop_action = slots
+        self.observation_space, self.action_space = observation_space(slots), spaces.Discrete(slots + 1)
+        self._reward, self._candidates, self._settings = reward, candidates, problem
+        self._swaps = solved_swaps if gains == "solved" else repaired_swaps
+        self._problem: Problem | None = None
+        if not callable(self.pools):  # bad settings fail here, not at the first reset
+            self._start(self.pools[0])
+
+    def _start(self, pool: Pool) -> State:
+        # A pool that comes again keeps its warm LP and its cache.
+        if self._problem is None or self._problem.pool is not pool:
+            self._problem = Problem(pool, **self._settings)
+        return State(self._problem, self.limits)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        super().reset(seed=seed)
+        self.state = self._start(self._draw_pool(options))
+        self._hidden = HiddenAnswers(self.state.problem, self._draw_seed())
+        self._running = True
+        return self._observe(), self._info()
+
+    def step(self, action: int | np.integer) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        self._check_step(action)
+        before, legal, gain = self.state, bool(self._mask[action]), 0.0
+        if not legal:
+            limits = replace(before.limits, budget=max(0, before.limits.budget - 1))
+            self.state = State(before.problem, limits, before.accepted, before.rejected)
+        elif action != self.stop_action:
+            edge = self._view.edges[action]
+            self.state, gain = before.after(edge, bool(self._hidden.accepts[edge])), before.gain(edge)
+        observation = self._observe()
+        done = bool(action == self.stop_action or not self._mask[:-1].any())
+        self._running = not done
+        info = self._info() | {"illegal": not legal, "expected_gain": self._relative(gain)}
+        return observation, self._relative(self._pay(before, done)), done, False, info
+
+    def _pay(self, before: State, done: bool) -> float:
+        state, problem = self.state, self.state.problem
+        if self._reward == "expected":
+            return state.value - before.value
+        if not done:
+            return 0.0
+        if self._reward == "terminal":
+            return state.value - problem.baseline
+        transplants = problem.realised(state.matching, self._hidden.works(state.accepted))
+        return float(problem.utility[transplants].sum()) - problem.baseline
+
+    def _relative(self, change: float) -> float:
+        baseline = self.state.problem.baseline
+        return change / baseline if baseline else 0.0
+
+    def _observe(self) -> Observation:
+        self._view = view_of(look_ahead(self.state, self._swaps(self.state)))
+        if self._candidates == "matchable":
+            self._view = with_all_matchable(self._view, self.state, self.slots)
+        observation = observe(self._view, self.slots)
+        self._mask = np.append(observation["nodes"][:, ASKABLE] > 0, True)
+        return observation
+
+    def _info(self) -> dict[str, Any]:
+        state = self.state
+        return {
+            "pool": state.problem.pool.name,
+            "edges": padded(np.array(self._view.edges, np.int64), self.slots, -1),
+            "action_mask": self.action_masks(),
+            "value": state.value,
+            "delta": self._relative(state.value - state.problem.baseline),
+        }
+
+    def action_masks(self) -> NDArray[np.bool_]:
+        """Which actions are legal now. STOP always is."""
+        return self._mask.copy()
+
+    def graph(self, *, whole: bool = False) -> dict[str, NDArray[Any]]:
+        """Arrays for `torch_geometric.data.Data`: the observed graph unpadded, or the `whole` compatibility graph.
+
+        In the whole graph, `x` marks NDDs and `edge_attr` is weight, P_R, P_Q, P_N, matched, accepted, rejected.
+        """
+        if not whole:
+            view = self._view
+            return {"x": view.nodes, "edge_index": view.links[:2], "edge_type": view.links[2], "context": view.context[None]}
+        state, pool = self.state, self.state.problem.pool
+        flags = [np.isin(np.arange(pool.n_edges), list(s)) for s in (state.matching.edges, state.accepted, state.rejected)]
+        columns = [pool.weights, *vars(state.problem.outcomes).values(), *flags]
+        return {
+            "x": (np.arange(pool.n_vertices) >= pool.n_pairs).astype(np.float32)[:, None],
+            "edge_index": np.stack([pool.edge_source, pool.edge_recipient]),
+            "edge_attr": np.column_stack(columns).astype(np.float32),
+        }
+
+    def render(self) -> Any:
+        if self.render_mode is None:
+            return None
+        return (viewer.draw_text if self.render_mode == "ansi" else viewer.draw_pixels)(self.state)

@@ -1,0 +1,63 @@
+"""Draws a matching and the answers so far, as text or as a picture."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kxgym.state import State
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+GREEN, GREY, RED = "#11814f", "#6b7280", "#c2362b"
+
+
+def draw_text(state: State) -> str:
+    pool = state.problem.pool
+    lines = [f"{pool.name}: expected weight {state.value:.4g}, {state.budget_left} queries left"]
+    for structure in state.matching.structures:
+        steps = ["{} -> {}".format(*pool.ids(e)) + (" (accepted)" if e in state.accepted else "") for e in structure]
+        lines.append(f"{'chain' if state.problem.is_chain(structure) else 'cycle'}: {', '.join(steps)}")
+    lines += ["rejected: {} -> {}".format(*pool.ids(edge)) for edge in sorted(state.rejected)]
+    return "\n".join(lines)
+
+
+def draw_figure(state: State, labels: dict[int, str] | None = None, *, fit: bool = False) -> Figure:
+    """A row for each cycle or chain. `labels` marks edges; `fit` sizes the figure to the rows."""
+    from matplotlib.figure import Figure
+
+    pool, labels = state.problem.pool, labels or {}
+    rows = [*state.matching.structures, *((edge,) for edge in sorted(state.rejected))]
+    figure = Figure(figsize=(8, 0.6 + 0.45 * len(rows) if fit else 6), dpi=100, layout="constrained")
+    axes = figure.subplots()
+    size = 9 if fit else min(9, 200 / max(len(rows), 1))
+    for y, structure in enumerate(rows):
+        donor, refused = pool.people(structure[0])[0], structure[0] in state.rejected
+        kind = "refused" if refused else "chain" if state.problem.is_chain(structure) else "cycle"
+        axes.text(-0.9, y, kind, va="center", size=size, color=RED if refused else GREY)
+        names = [donor.recipient or f"NDD {donor.id}", *(pool.ids(edge)[1] for edge in structure)]
+        for x, name in enumerate(names):
+            box = {"boxstyle": "round", "fc": "white", "ec": GREY}
+            axes.text(x, y, name[:14], ha="center", va="center", size=size, bbox=box, parse_math=False)
+        for x, edge in enumerate(structure):
+            colour = RED if refused else GREEN if edge in state.accepted or edge in labels else GREY
+            arrow = {"arrowstyle": "->", "color": colour, "lw": 1 if colour == GREY else 2}
+            axes.annotate("", (x + 0.7, y), (x + 0.3, y), arrowprops=arrow)
+            if label := labels.get(edge, "accepted" if edge in state.accepted else ""):
+                axes.text(x + 0.5, y - 0.12, label, ha="center", size=size - 1, color=GREEN)
+    axes.set(xlim=(-1, max([4, *map(len, rows)]) + 0.4), ylim=(len(rows) - 0.4, -0.7))
+    axes.axis("off")
+    if not fit:
+        axes.set_title(draw_text(state).partition("\n")[0], size=10, parse_math=False)
+    return figure
+
+
+def draw_pixels(state: State) -> NDArray[np.uint8]:
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+    canvas = FigureCanvasAgg(draw_figure(state))
+    canvas.draw()
+    return np.array(canvas.buffer_rgba())[..., :3]

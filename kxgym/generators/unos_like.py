@@ -1,0 +1,134 @@
+"""UNOS-like pools: synthetic snapshots of a simulated programme.
+
+A real pool is what repeated matching leaves behind, so it is far sparser and more sensitised than a fresh draw.
+The constants are calibrated to published sizes and gains (docs/pools.md). No real UNOS data went into them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import count, islice
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kxgym.errors import InputError, check_count
+from kxgym.generators.people import BLOOD_GROUPS, abo_compatible, pick
+from kxgym.hashing import uniform
+from kxgym.pool import Donor, Pool, Recipient
+from kxgym.problem import Problem
+
+WEIGHT_SCHEMES = ("points", "recipient", "unit")
+_BLOOD_SHARES = (0.48, 0.34, 0.14, 0.04)
+_CPRA_SHARES = (0.58, 0.14, 0.05, 0.07, 0.16)
+_CPRA_BANDS = np.array([(0, 0), (5, 80), (80, 95), (95, 99), (99.5, 100)])
+_PAIR_RATE, _NDD_RATE = 10.0, 0.95
+_DEPARTURE, _COMPATIBILITY, _SUCCESS = 0.011, 0.75, 0.78
+_SECOND_DONOR, _CENTRES = 0.05, 40
+# A person's number is their round of arrival times this, plus their place among those who might arrive in it.
+_PLACES = 10_000
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """Who is waiting at one round of one history, and which of their edges failed earlier. The rest is hashed."""
+
+    seed: int
+    round: int
+    members: NDArray[np.int64]
+    failed: NDArray[np.int64]  # rows of donor id, recipient id
+
+
+def unos_like(rounds: int = 85, *, seed: int = 0, scale: float = 1.0, weights: str = "points") -> Pool:
+    """The pool that a programme faces in its match run number `rounds`.
+
+    `scale` is the size, as a multiple of the published one. `weights` is "points", "recipient" (many ties) or "unit".
+    """
+    check_count("the number of rounds", rounds, 1, 1000)
+    if not 0 < scale <= 20:
+        raise InputError(f"scale must be above 0 and at most 20, not {scale}")
+    # A large pool merges programmes: one programme with many arrivals would match its way to a much smaller pool.
+    parts = int(np.ceil(scale))
+    snapshots = [next(islice(history(seed, scale / parts, part), rounds - 1, None)) for part in range(parts)]
+    members, failed = (np.concatenate([getattr(s, name) for s in snapshots]) for name in ("members", "failed"))
+    return snapshot_pool(Snapshot(seed, rounds, members, failed), f"unos-like-{seed}", weights)
+
+
+def history(seed: int, scale: float = 1.0, part: int = 0, success: float = _SUCCESS) -> Iterator[Snapshot]:
+    """Each match run of a programme: people arrive, the pool is cleared, transplants happen or fail, some leave."""
+    members, failed = np.empty(0, np.int64), np.empty((0, 2), np.int64)
+    for now in count(1):
+        members = np.append(members, _arrivals(seed, now, scale, part))
+        snapshot = Snapshot(seed, now, members, failed)
+        yield snapshot
+        pool = snapshot_pool(snapshot)
+        problem = Problem(pool)
+        matching = problem.clear()
+        works = uniform(seed, "success", now, pool.edge_keys) < success
+        done = np.array([pool.ids(edge) for edge in problem.realised(matching, works)], np.int64).reshape(-1, 2)
+        broken = np.array([pool.ids(edge) for edge in sorted(matching.edges) if not works[edge]], np.int64)
+        stays = ~np.isin(members, np.append(done[:, 0] // 10, done[:, 1]))
+        members = members[stays & (uniform(seed, "departure", now, members) >= _DEPARTURE)]
+        failed = np.vstack([failed, broken.reshape(-1, 2)])
+        failed = failed[np.isin(failed[:, 0] // 10, members) & np.isin(failed[:, 1], members)]
+
+
+def _is_ndd(people: NDArray[np.int64]) -> NDArray[np.bool_]:
+    return people % 500 >= 400
+
+
+def _arrivals(seed: int, now: int, scale: float, part: int) -> NDArray[np.int64]:
+    """Nearly Poisson: many might come, each with a small chance, and a compatible couple does not need to."""
+    people = now * _PLACES + part * 500 + np.arange(500)
+    ndd, chance = _is_ndd(people), uniform(seed, "arrival", people)
+    group, cpra = _patients(seed, people)
+    compatible = _compatible(seed, 10 * people, people, group, cpra)
+    incompatible_share = 0.68
+    rate = np.where(ndd, _NDD_RATE / 100, _PAIR_RATE / incompatible_share / 400)
+    return people[(chance < scale * rate) & (ndd | ~compatible)]
+
+
+def _patients(seed: int, people: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+    low, high = _CPRA_BANDS[pick(uniform(seed, "band", people), _CPRA_SHARES)].T
+    cpra = np.round(low + (high - low) * uniform(seed, "cpra", people), 2)
+    return pick(uniform(seed, "patient", people), _BLOOD_SHARES), cpra
+
+
+def _donor_groups(seed: int, donors: NDArray[np.int64]) -> NDArray[np.int64]:
+    return pick(uniform(seed, "donor", donors), _BLOOD_SHARES)
+
+
+def _compatible(
+    seed: int, donors: NDArray[np.int64], patients: NDArray[np.int64], group: NDArray[np.int64], cpra: NDArray[np.float64]
+) -> NDArray[np.bool_]:
+    crossmatch = uniform(seed, "crossmatch", donors, patients) < _COMPATIBILITY * (1 - cpra / 100)
+    return abo_compatible(_donor_groups(seed, donors), group) & crossmatch
+
+
+def snapshot_pool(snapshot: Snapshot, name: str = "unos-like", weights: str = "points") -> Pool:
+    if weights not in WEIGHT_SCHEMES:
+        raise InputError(f"unknown weights {weights!r}; choose from {', '.join(WEIGHT_SCHEMES)}")
+    seed, members = snapshot.seed, np.sort(snapshot.members)
+    patients = members[~_is_ndd(members)]
+    group, cpra = _patients(seed, patients)
+    second = (uniform(seed, "second", patients) < _SECOND_DONOR) & ~_compatible(seed, 10 * patients + 1, patients, group, cpra)
+    donors = np.sort(np.append(10 * members, 10 * patients[second] + 1))
+    joined = _compatible(seed, donors[:, None], patients, group, cpra)
+    joined[np.searchsorted(donors, snapshot.failed[:, 0]), np.searchsorted(patients, snapshot.failed[:, 1])] = False
+    source, target = np.nonzero(joined)
+    giving_centre, centre = ((uniform(seed, "centre", p) * _CENTRES).astype(int) + 1 for p in (donors // 10, patients))
+    # Points in the manner of UNOS's: a base, priority for sensitisation and waiting, then the fit of the two people.
+    priority = 100.0 + 125 * (cpra >= 80) + 2 * np.minimum(snapshot.round - patients // _PLACES, 25)
+    fit = 25 * (giving_centre[source] == centre[target]) + 10 * uniform(seed, "fit", donors[source], patients[target])
+    schemes = {"points": np.round(priority[target] + fit, 4), "recipient": priority[target], "unit": np.ones(len(fit))}
+    givers = zip(donors.tolist(), _is_ndd(donors // 10), _donor_groups(seed, donors), giving_centre, strict=True)
+    takers = zip(patients.tolist(), group, cpra.tolist(), centre, strict=True)
+    return Pool(
+        tuple(Donor(str(d), None if ndd else str(d // 10), BLOOD_GROUPS[g], f"CTR{c:02}") for d, ndd, g, c in givers),
+        tuple(Recipient(str(p), BLOOD_GROUPS[g], level, centre=f"CTR{c:02}") for p, g, level, c in takers),
+        source,
+        target,
+        schemes[weights],
+        name=name,
+    )

@@ -1,0 +1,1 @@
+"""What a state's next queries could bring. Planners and the env's observation are both built on it."""

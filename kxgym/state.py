@@ -1,0 +1,131 @@
+"""A screening in progress: the answers so far, and the queries still allowed."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kxgym.errors import InputError, check_count
+from kxgym.hashing import uniform
+from kxgym.matching import Matching
+from kxgym.pool import Pool
+from kxgym.problem import Problem
+
+
+@dataclass(frozen=True)
+class Limits:
+    """How many queries there may be: in all, about one recipient, and about the recipients of one centre."""
+
+    budget: int = 10
+    per_recipient: int | None = None
+    per_centre: int | None = None
+
+    def __post_init__(self) -> None:
+        check_count("the budget", self.budget)
+        for name in ("per_recipient", "per_centre"):
+            if getattr(self, name) is not None:
+                check_count(f"the limit {name.replace('_', ' ')}", getattr(self, name))
+
+    def check(self, pool: Pool) -> None:
+        if self.per_centre is not None:
+            for place in sorted(set(pool.edge_recipient.tolist())):
+                if (person := pool.recipients[place]).centre is None:
+                    raise InputError(f"{pool.name}: a limit per centre needs centres; recipient {person.id} has none")
+
+    def allowed(self, pool: Pool, asked: Collection[int], edges: Iterable[int]) -> list[int]:
+        """Those of `edges` that may be asked after `asked`."""
+        if len(asked) >= self.budget:
+            return []
+        edges = [edge for edge in edges if edge not in asked]
+        for limit, group in ((self.per_recipient, "id"), (self.per_centre, "centre")):
+            if limit is not None:
+                used = [getattr(pool.people(edge)[1], group) for edge in asked]
+                edges = [edge for edge in edges if used.count(getattr(pool.people(edge)[1], group)) < limit]
+        return edges
+
+
+class State:
+    """All that an agent may know. Immutable: `after` gives the state that an answer would lead to."""
+
+    __slots__ = ("_matching", "_value", "accepted", "limits", "problem", "rejected")
+
+    def __init__(
+        self, problem: Problem, limits: Limits | None = None, accepted: Iterable[int] = (), rejected: Iterable[int] = ()
+    ) -> None:
+        self.problem, self.limits = problem, limits or Limits()
+        self.limits.check(problem.pool)
+        self.rejected, self.accepted = problem.checked(rejected, accepted)
+        self._matching: Matching | None = None
+        self._value: float | None = None
+
+    @property
+    def asked(self) -> frozenset[int]:
+        return self.accepted | self.rejected
+
+    @property
+    def budget_left(self) -> int:
+        return max(0, self.limits.budget - len(self.accepted) - len(self.rejected))
+
+    @property
+    def matching(self) -> Matching:
+        """What the policy would match if screening stopped now."""
+        if self._matching is None:
+            self._matching = self.problem.clearing.clear(self.rejected, self.accepted)
+        return self._matching
+
+    @property
+    def value(self) -> float:
+        """The expected weight if screening stopped now."""
+        if self._value is None:
+            self._value = self.problem.expected(self.matching.structures, self.accepted)
+        return self._value
+
+    def allowed(self, edges: Iterable[int]) -> list[int]:
+        """Those of `edges` that the limits allow as the next query."""
+        return self.limits.allowed(self.problem.pool, self.asked, edges)
+
+    def candidates(self) -> list[int]:
+        """The allowed edges whose answer could change the value at once.
+
+        Those are the matched edges, or under failure-aware clearing every matchable one.
+        """
+        return self.allowed(self.problem.matchable if self.problem.rules.failure_aware else sorted(self.matching.edges))
+
+    def after(self, edge: int, accepted: bool) -> State:
+        """The state after an answer about an edge that has not been asked."""
+        if edge in self.accepted or edge in self.rejected or not 0 <= edge < self.problem.pool.n_edges:
+            raise InputError(f"edge {edge} is not in the pool, or has been asked already")
+        child = State.__new__(State)
+        child.problem, child.limits, child._value = self.problem, self.limits, None
+        if accepted:
+            child.accepted, child.rejected = self.accepted | {edge}, self.rejected
+            child._matching = None if self.problem.rules.failure_aware else self.matching
+        else:
+            child.accepted, child.rejected = self.accepted, self.rejected | {edge}
+            child._matching = self._matching if self._matching and edge not in self._matching.edges else None
+        return child
+
+    def branches(self, edge: int) -> list[tuple[float, State]]:
+        """Each possible answer about an edge, as its probability and the state it leads to."""
+        refused = self.problem.outcomes.p_reject.item(edge)
+        return [(p, self.after(edge, answer)) for p, answer in ((1 - refused, True), (refused, False)) if p > 0]
+
+    def gain(self, edge: int) -> float:
+        """The expected change in value from asking about an edge and then stopping."""
+        return sum([p * (child.value - self.value) for p, child in self.branches(edge)])
+
+
+class HiddenAnswers:
+    """What each edge would answer, and whether it would then go ahead: fixed by pool, seed and episode."""
+
+    def __init__(self, problem: Problem, seed: int, episode: int = 0) -> None:
+        self._outcomes, self._key = problem.outcomes, (problem.pool.fingerprint, seed, episode, problem.pool.edge_keys)
+        self.accepts = uniform("answer", *self._key) >= problem.outcomes.p_reject
+
+    def works(self, accepted: Collection[int]) -> NDArray[np.bool_]:
+        chance = self._outcomes.p_success_noquery.copy()
+        chance[list(accepted)] = self._outcomes.p_success_accept[list(accepted)]
+        return uniform("transplant", *self._key) < chance
