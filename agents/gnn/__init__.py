@@ -1,0 +1,1 @@
+"""Learned policies. Only this package and `train` import torch."""

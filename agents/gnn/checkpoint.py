@@ -1,0 +1,87 @@
+"""Weights on disk: one safetensors file that carries its own card. Nothing here unpickles."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from dataclasses import asdict
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import safetensors
+import safetensors.torch
+import torch
+
+from agents.gnn.network import Network, Shape
+from kxgym import InputError
+from kxgym.formats.output import write_atomic, write_json
+from kxgym.formats.text import check_version
+from kxgym.outlook.features import FEATURE_VERSION
+
+FORMAT, VERSION = "kxgym-policy", 1
+POLICY_FILE = "policy.safetensors"
+Card = dict[str, Any]
+
+
+def shipped(name: str) -> Path:
+    return Path(str(files("checkpoints") / f"{name}.safetensors"))
+
+
+def _digest(tensors: dict[str, torch.Tensor]) -> str:
+    digest = hashlib.sha256()
+    for name in sorted(tensors):
+        digest.update(name.encode() + tensors[name].numpy().tobytes())
+    return digest.hexdigest()
+
+
+def save_tensors(path: Path, tensors: dict[str, torch.Tensor], card: Card) -> Card:
+    """Card and tensors go in one atomic write, so that they cannot come apart."""
+    tensors = {name: tensor.detach().cpu().contiguous() for name, tensor in tensors.items()}
+    card = card | {"sha256": _digest(tensors)}
+    write_atomic(path, safetensors.torch.save(tensors, {"card": json.dumps(card)}))
+    return card
+
+
+def load_tensors(path: Path, kind: str, version: int) -> tuple[dict[str, torch.Tensor], Card]:
+    if not path.is_file():
+        raise InputError(f"{path}: no such file; `python -m train --out DIR` makes a run")
+    try:
+        with safetensors.safe_open(path, "pt") as file:
+            card = json.loads((file.metadata() or {}).get("card", "null"))
+            tensors = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
+        check_version(card, kind, version, path)
+        if card.get("sha256") != _digest(tensors):
+            raise ValueError("its checksum does not match")
+    except InputError:
+        raise
+    except (safetensors.SafetensorError, OSError, ValueError, TypeError) as error:
+        raise InputError(f"{path}: damaged, or not a safetensors file: {error}") from None
+    return tensors, card
+
+
+def save_policy(path: Path, network: Network, details: Card) -> None:
+    """Write the weights, and a readable copy of their card beside them."""
+    card = {"format": FORMAT, "version": VERSION, "feature_version": FEATURE_VERSION, "shape": asdict(network.shape)}
+    write_json(path.with_suffix(".json"), save_tensors(path, network.state_dict(), details | card))
+
+
+def load_policy(source: str | Path, env: str = "prescreen") -> tuple[Network, Card]:
+    """A network from a run's folder or a weights file."""
+    path = Path(source) / POLICY_FILE if Path(source).is_dir() else Path(source)
+    tensors, card = load_tensors(path, FORMAT, VERSION)
+    if card.get("feature_version") != FEATURE_VERSION:
+        raise InputError(f"{path}: trained on feature version {card.get('feature_version')}; this is {FEATURE_VERSION}")
+    if card.get("env") != env:
+        raise InputError(f"{path}: trained for the {card.get('env')} env, not for {env}")
+    try:
+        shape = Shape(**card["shape"])
+        if not 0 <= shape.layers <= len(tensors) or not 0 < shape.width <= 4096:
+            raise ValueError
+        network = Network(shape)
+        network.load_state_dict(tensors)
+    except (KeyError, TypeError, ValueError, RuntimeError):
+        raise InputError(f"{path}: the weights do not fit the network that their card describes") from None
+    if not all(tensor.isfinite().all() for tensor in tensors.values()):
+        raise InputError(f"{path}: the weights are not all finite")
+    return network.eval(), card

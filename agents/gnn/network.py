@@ -1,0 +1,135 @@
+"""The graph network: a score for each node, a score for STOP, and a value. One set of weights fits any graph."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor, nn
+from torch_geometric.nn import MessagePassing
+from torch_geometric.utils import scatter
+
+from kxgym.outlook.features import ADVANTAGE, ASKABLE, CONTEXT_FEATURES, LINK_TYPES, NODE_FEATURES
+
+MASKED = -1e8
+
+
+@dataclass(frozen=True)
+class Shape:
+    """`askable` is the feature that masks a node, and `prior` the one that its score starts from."""
+
+    node_features: int = len(NODE_FEATURES)
+    context_features: int = len(CONTEXT_FEATURES)
+    link_types: int = len(LINK_TYPES)
+    askable: int = ASKABLE
+    prior: int = ADVANTAGE
+    width: int = 64
+    layers: int = 3
+    message_passing: bool = True
+
+
+class Graphs(NamedTuple):
+    """Several graphs as one. `links` has rows source, target, type; `graph` says which graph each node is in."""
+
+    nodes: Tensor
+    links: Tensor
+    graph: Tensor
+    context: Tensor
+
+
+class GraphArrays(Protocol):
+    @property
+    def nodes(self) -> NDArray[np.float32]: ...
+    @property
+    def links(self) -> NDArray[np.int64]: ...
+    @property
+    def context(self) -> NDArray[np.float32]: ...
+
+
+def batch(views: Sequence[GraphArrays], device: torch.device | str = "cpu") -> Graphs:
+    sizes = [len(view.nodes) for view in views]
+    links = np.hstack([view.links for view in views])
+    links[:2] += np.repeat(np.cumsum([0, *sizes[:-1]]), [view.links.shape[1] for view in views])
+    nodes, context = np.vstack([view.nodes for view in views]), np.stack([view.context for view in views])
+    arrays = (nodes, links, np.repeat(np.arange(len(views)), sizes), context)
+    return Graphs(*(torch.from_numpy(array).to(device) for array in arrays))
+
+
+class TypedMean(MessagePassing):
+    """For each node, the mean of its neighbours along each type of link, side by side."""
+
+    def __init__(self, types: int) -> None:
+        super().__init__(aggr="mean")
+        self.types = types
+
+    def forward(self, x: Tensor, links: Tensor) -> Tensor:
+        # Each (node, type) is a target of its own, so that all types take one pass.
+        index = torch.stack([links[0], links[1] * self.types + links[2]])
+        means: Tensor = self.propagate(index, x=(x, None), size=(len(x), len(x) * self.types))
+        return means.view(len(x), self.types * x.shape[1])
+
+
+class Block(nn.Module):
+    def __init__(self, shape: Shape) -> None:
+        super().__init__()
+        width, message = shape.width, shape.width // 4
+        self.norm, self.own = nn.LayerNorm(width), nn.Linear(width, width)
+        self.out = nn.Linear(width, width)
+        self.passing = shape.message_passing
+        if self.passing:
+            self.send, self.mean = nn.Linear(width, message), TypedMean(shape.link_types)
+            self.receive, self.overall = nn.Linear(message * shape.link_types, width), nn.Linear(2 * width, width)
+
+    def forward(self, x: Tensor, graphs: Graphs, weight: Tensor) -> Tensor:
+        h = self.norm(x)
+        update = self.own(h)
+        if self.passing:
+            update = update + self.receive(self.mean(torch.relu(self.send(h)), graphs.links))
+            update = update + self.overall(_pool(h, weight, graphs))[graphs.graph]
+        return x + self.out(nn.functional.silu(update))  # type: ignore[no-any-return]
+
+
+def _pool(x: Tensor, weight: Tensor, graphs: Graphs) -> Tensor:
+    """Each graph's mean over its nodes, under both columns of `weight`."""
+    pooled: Tensor = scatter((weight[:, :, None] * x[:, None]).flatten(1), graphs.graph, 0, len(graphs.context), "sum")
+    return pooled
+
+
+class Scores(NamedTuple):
+    """Logits for the nodes and for STOP, and a value for each graph."""
+
+    nodes: Tensor
+    stop: Tensor
+    value: Tensor
+
+
+class Network(nn.Module):
+    def __init__(self, shape: Shape) -> None:
+        super().__init__()
+        self.shape, width = shape, shape.width
+        self.encode = _mlp(shape.node_features + shape.context_features, width, width)
+        self.blocks = nn.ModuleList(Block(shape) for _ in range(shape.layers))
+        self.score = _mlp(width, width, 1)
+        self.summary = _mlp(2 * width + shape.context_features, width, 2)
+        self.prior = nn.Parameter(torch.tensor(2.0))
+
+    def forward(self, graphs: Graphs) -> Scores:
+        nodes, count = graphs.nodes, len(graphs.context)
+        askable, prior = nodes[:, self.shape.askable], nodes[:, self.shape.prior]
+        # The second pool leans to the few nodes that compete for the next query, however large the graph.
+        weight = torch.stack([askable, askable * prior.clamp(-20, 0).exp()], 1)
+        weight = weight / scatter(weight, graphs.graph, 0, count, "sum").clamp_min(1e-12)[graphs.graph]
+        x = self.encode(torch.cat([nodes.asinh(), graphs.context.asinh()[graphs.graph]], 1))
+        for block in self.blocks:
+            x = block(x, graphs, weight)
+        scores = self.score(x)[:, 0] + self.prior * prior
+        stop, value = self.summary(torch.cat([_pool(x, weight, graphs), graphs.context.asinh()], 1)).unbind(1)
+        return Scores(scores.masked_fill(askable == 0, MASKED), stop - 4, value)
+
+
+def _mlp(inputs: int, hidden: int, outputs: int) -> nn.Sequential:
+    return nn.Sequential(nn.Linear(inputs, hidden), nn.SiLU(), nn.Linear(hidden, outputs))

@@ -1,0 +1,72 @@
+"""The exact multi-stage optimum, for small budgets."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from agents.base import Agent, best_edge
+from kxgym import LimitError, Problem, State
+
+Key = tuple[frozenset[int], frozenset[int]]
+
+
+@dataclass
+class Optimal(Agent):
+    """Expectimax over every query that can matter. It refuses a tree that it puts at more than `max_nodes` nodes."""
+
+    max_nodes: float = 3e7
+    deterministic = True
+
+    def act(self, state: State, rng: np.random.Generator) -> int | None:
+        refuse_large_tree(state, self.max_nodes, "optimal")
+        search = _Search(state.problem)
+        return best_edge({edge: search.query(state, edge) - state.value for edge in search.relevant(state)}, state)
+
+
+def refuse_large_tree(state: State, max_nodes: float, agent: str) -> None:
+    """Judge the size from the matchings one refusal away, so as to refuse before the real work begins."""
+    problem, matched = state.problem, state.matching.edges
+    everything = len(state.allowed(problem.matchable))
+    near = matched.union(*(state.after(edge, False).matching.edges for edge in matched - state.asked))
+    growth = len(near) / max(len(matched), 1)
+    nodes, depth = 1.0, min(state.budget_left, everything)
+    for level in range(depth):
+        width = len(matched) * growth ** min(depth - level - 1, 20)
+        nodes *= 2 * (everything if problem.rules.failure_aware else min(width, everything))
+        # A state is a set of answers, however many orders lead to it.
+        if min(nodes, everything * 3.0 ** min(everything, 100)) > max_nodes:
+            raise LimitError(f"{agent}: the tree on {problem.pool.name} has over {max_nodes:.0e} nodes: lower the budget")
+
+
+class _Search:
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self._values: dict[Key, float] = {}
+        self._reach: dict[tuple[frozenset[int], int], frozenset[int]] = {}
+
+    def reach(self, rejected: frozenset[int], refusals: int) -> frozenset[int]:
+        """The edges of every matching that at most `refusals` more refusals lead to."""
+        if (rejected, refusals) not in self._reach:
+            edges = self.problem.clearing.clear(rejected, frozenset()).edges
+            further = [self.reach(rejected | {edge}, refusals - 1) for edge in edges] if refusals else []
+            self._reach[rejected, refusals] = edges.union(*further)
+        return self._reach[rejected, refusals]
+
+    def relevant(self, state: State) -> list[int]:
+        """With b queries left, an edge outside the reach of b − 1 refusals is never matched: pruning it is lossless."""
+        if self.problem.rules.failure_aware or state.budget_left <= 1:
+            return state.candidates()
+        return state.allowed(sorted(self.reach(state.rejected, state.budget_left - 1)))
+
+    def query(self, state: State, edge: int) -> float:
+        return sum([p * self.value(child) for p, child in state.branches(edge)])
+
+    def value(self, state: State) -> float:
+        if not state.budget_left:
+            return state.value
+        key = (state.accepted, state.rejected)
+        if key not in self._values:
+            self._values[key] = max([state.value, *(self.query(state, edge) for edge in self.relevant(state))])
+        return self._values[key]

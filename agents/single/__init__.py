@@ -1,0 +1,1 @@
+"""Single-stage methods: all queries are chosen before any answer."""

@@ -1,0 +1,154 @@
+"""The single-stage objective V(q) of McElfresh et al. (problem 1): exact for small sets, sampled for large ones."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterator, Sequence
+from functools import cached_property
+
+from kxgym import Matching, State
+from kxgym.errors import check_count
+from kxgym.state import HiddenAnswers
+
+# Ten edges have 1,024 outcomes, no more than the paper's 1,000 samples would cost.
+EXACT_EDGES = 10
+SAMPLES = 1000
+# No evaluation seed is negative, so the scenarios that a search plans on are never the hidden answers.
+SCENARIO_SEED = -1
+Leaves = list[tuple[float, State]]
+
+
+def outcomes_of(state: State, queries: frozenset[int], chance: float = 1.0) -> Iterator[tuple[float, State]]:
+    """Every way the queries can end. An answer that never touches the matching is left open, as it changes nothing."""
+    pending = (queries if state.problem.rules.failure_aware else queries & state.matching.edges) - state.asked
+    if not pending:
+        yield chance, state
+    else:
+        for p, child in state.branches(min(pending)):
+            yield from outcomes_of(child, queries, chance * p)
+
+
+def reachable(states: Sequence[State]) -> set[int]:
+    """The edges whose answer could matter in one of these states."""
+    problem = states[0].problem
+    return set(problem.matchable) if problem.rules.failure_aware else set().union(*(s.matching.edges for s in states))
+
+
+class ExactSet:
+    """A set of queries with all its outcomes."""
+
+    def __init__(self, root: State, edges: Sequence[int] = (), leaves: Leaves | None = None) -> None:
+        self.root, self.edges = root, tuple(edges)
+        self.leaves = leaves or list(outcomes_of(root, frozenset(edges)))
+
+    @cached_property
+    def value(self) -> float:
+        return sum(p * state.value for p, state in self.leaves)
+
+    def candidates(self) -> list[int]:
+        edges = sorted(reachable([state for _, state in self.leaves]))
+        return self.root.limits.allowed(self.root.problem.pool, self.edges, edges)
+
+    def plus(self, edge: int) -> ExactSet:
+        queries = frozenset((*self.edges, edge))
+        leaves = [leaf for p, state in self.leaves for leaf in outcomes_of(state, queries, p)]
+        return ExactSet(self.root, (*self.edges, edge), leaves)
+
+    def gains(self, edges: Collection[int], check: Callable[[], None]) -> dict[int, float]:
+        gains = dict.fromkeys(edges, 0.0)
+        queries = {edge: frozenset((*self.edges, edge)) for edge in edges}
+        everywhere = self.root.problem.rules.failure_aware
+        # Leaf by leaf, so that consecutive solves differ by one edge.
+        for chance, state in self.leaves:
+            check()
+            for edge in gains if everywhere else gains.keys() & state.matching.edges:
+                gains[edge] += sum([p * (s.value - state.value) for p, s in outcomes_of(state, queries[edge], chance)])
+        return gains
+
+
+class SampledSet:
+    """A set of queries with sampled outcomes. Every set on one seed meets the same scenarios."""
+
+    def __init__(self, root: State, samples: int, seed: int, edges: Sequence[int] = ()) -> None:
+        check_count("samples", samples, 1)
+        self.root, self.edges = root, tuple(edges)
+        self._accepts = [HiddenAnswers(root.problem, seed, episode).accepts for episode in range(samples)]
+        self.states = self.states_after(edges)
+        # For each scenario, the matching after refusing each edge. It stands until a refusal touches it.
+        self._fallbacks: list[dict[int, Matching]] = [{} for _ in range(samples)]
+
+    def states_after(self, edges: Sequence[int]) -> list[State]:
+        problem, limits = self.root.problem, self.root.limits
+        return [
+            State(problem, limits, [e for e in edges if accepts[e]], [e for e in edges if not accepts[e]])
+            for accepts in self._accepts
+        ]
+
+    @property
+    def value(self) -> float:
+        return sum(state.value for state in self.states) / len(self.states)
+
+    @property
+    def leaves(self) -> Leaves:
+        return [(1 / len(self.states), state) for state in self.states]
+
+    def candidates(self) -> list[int]:
+        return self.root.limits.allowed(self.root.problem.pool, self.edges, sorted(reachable(self.states)))
+
+    def plus(self, edge: int) -> SampledSet:
+        """Add a query in place."""
+        self.edges += (edge,)
+        for i, accepts in enumerate(self._accepts):
+            self.states[i] = self.states[i].after(edge, bool(accepts[edge]))
+            if not accepts[edge]:
+                self._fallbacks[i] = {e: m for e, m in self._fallbacks[i].items() if edge not in m.edges}
+        return self
+
+    def gains(self, edges: Collection[int], check: Callable[[], None]) -> dict[int, float]:
+        """Both answers about the new edge are weighed in every scenario, which spares their sampling noise."""
+        problem, wanted = self.root.problem, set(edges)
+        totals: dict[int, float] = defaultdict(float)
+        for state, fallbacks in zip(self.states, self._fallbacks, strict=True):
+            check()
+            if problem.rules.failure_aware:
+                for edge in wanted:
+                    totals[edge] += state.gain(edge)
+                continue
+            for edge in wanted & state.matching.edges:
+                if edge not in fallbacks:
+                    fallbacks[edge] = state.after(edge, False).matching
+                refused = problem.outcomes.p_reject.item(edge)
+                no = problem.expected(fallbacks[edge].structures, state.accepted)
+                totals[edge] += refused * no + (1 - refused) * state.after(edge, True).value - state.value
+        return {edge: totals[edge] / len(self.states) for edge in edges}
+
+
+QuerySet = ExactSet | SampledSet
+
+
+class Objective:
+    """V(q) for any set, remembered."""
+
+    def __init__(self, root: State, samples: int = SAMPLES) -> None:
+        self.root, self.samples = root, samples
+        self._known: dict[frozenset[int], tuple[float, set[int]]] = {}
+
+    @cached_property
+    def _scenarios(self) -> SampledSet:
+        return SampledSet(self.root, self.samples, SCENARIO_SEED)
+
+    def _evaluate(self, edges: frozenset[int]) -> tuple[float, set[int]]:
+        if edges not in self._known:
+            if len(edges) <= EXACT_EDGES:
+                leaves = list(outcomes_of(self.root, edges))
+            else:
+                leaves = [(1 / self.samples, state) for state in self._scenarios.states_after(sorted(edges))]
+            self._known[edges] = sum(p * s.value for p, s in leaves), reachable([state for _, state in leaves])
+        return self._known[edges]
+
+    def __call__(self, edges: frozenset[int]) -> float:
+        return self._evaluate(edges)[0]
+
+    def candidates(self, edges: frozenset[int]) -> list[int]:
+        """The allowed edges that could change the value of this set."""
+        return self.root.limits.allowed(self.root.problem.pool, edges, sorted(self._evaluate(edges)[1]))

@@ -1,0 +1,124 @@
+"""The table of agents, and how a name on the command line becomes one."""
+
+from __future__ import annotations
+
+import importlib
+import importlib.util
+import inspect
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+from kxgym import InputError, KxgymError
+from kxgym.hashing import text_key
+
+# For each env: name -> (class, what it does). Classes load on demand, so that torch stays out until it is needed.
+TABLE: dict[str, dict[str, tuple[str, str]]] = {
+    "prescreen": {
+        "random": ("baselines:Random", "a random matchable edge"),
+        "greedy": ("greedy:Greedy", "the edge with the best one-step gain"),
+        "mcts": ("mcts:Mcts", "the paper's multi-stage UCT"),
+        "optimal": ("optimal:Optimal", "the exact optimum, for small budgets"),
+        "lookahead": ("lookahead:Lookahead", "shallow search with a plan for the rest of the budget"),
+        "gnn": ("gnn.agent:Gnn", "a graph network, one forward pass a decision"),
+        "gnn-fast": ("gnn.agent:GnnFast", "the network with no extra solves, for large pools"),
+        "gnn-mcts": ("gnn.agent:GnnMcts", "tree search with the network as prior and value"),
+        "none": ("baselines:NoQueries", "single-stage: no queries"),
+        "single-random": ("baselines:SingleRandom", "single-stage: random matchable edges"),
+        "single-greedy": ("single.greedy:SingleGreedy", "single-stage: the paper's greedy"),
+        "single-mcts": ("single.mcts:SingleMcts", "single-stage: the paper's UCT"),
+        "single-optimal": ("single.optimal:SingleOptimal", "single-stage: exhaustive search"),
+        "iiab": ("single.iiab:Iiab", "single-stage: every matched edge, whatever the budget"),
+        "fail-aware": ("baselines:FailureAware", "no queries, but failure-aware clearing"),
+    },
+    "query-commit": {
+        "max-prob": ("query_commit.heuristics:MaxProbability", "the likeliest edge"),
+        "min-prob": ("query_commit.heuristics:MinProbability", "the least likely edge"),
+        "min-degree": ("query_commit.heuristics:MinDegree", "the edge with the fewest neighbours"),
+        "min-avg-degree": ("query_commit.heuristics:MinAverageDegree", "the edge with the fewest expected neighbours"),
+        "batch-sm": ("query_commit.matchings:BatchMatching", "all edges of a maximum matching, repeatedly"),
+        "batch-wsm": ("query_commit.matchings:BatchWeightedMatching", "the same, weighted by 1 - p"),
+        "swm-q": ("query_commit.matchings:SuccessiveMatchingQ", "one edge of a matching weighted by 1 - p"),
+        "swm-p": ("query_commit.matchings:SuccessiveMatchingP", "one edge of a matching weighted by p"),
+        "optimal": ("query_commit.optimal:OptimalStrategy", "the exact optimum, for sparse graphs"),
+        "gnn": ("query_commit.gnn:CommitGnn", "a graph network"),
+    },
+    "crossmatch": {
+        "none": ("crossmatch.kidney:NoTests", "no tests"),
+        "adaptive-matching": ("crossmatch.matching:AdaptiveMatching", "algorithm 1: augmenting paths of exchanges"),
+        "nonadaptive-matching": ("crossmatch.matching:NonAdaptiveMatching", "algorithm 2: disjoint matchings"),
+        "adaptive-packing": ("crossmatch.packing:AdaptivePacking", "algorithm 4: augmenting structures of cycles"),
+        "nonadaptive-packing": ("crossmatch.packing:NonAdaptivePacking", "algorithm 5: disjoint local optima"),
+        "nonadaptive": ("crossmatch.kidney:NonAdaptive", "disjoint failure-aware matchings, tested at once"),
+        "adaptive": ("crossmatch.kidney:Adaptive", "each round, the failure-aware matching given all results"),
+        "rematch": ("crossmatch.kidney:Rematch", "each round, transplant what worked and match the rest again"),
+        "myopic": ("crossmatch.kidney:Myopic", "one edge a round: that with the best expected improvement"),
+    },
+}
+
+
+def make_agent(spec: str, env: str = "prescreen") -> Any:
+    """An agent from `NAME`, `package.module:Class` or `file.py:Class`, each with any `:option=value` after it.
+
+    `gnn:DIR` is short for `gnn:weights=DIR`.
+    """
+    if env not in TABLE:
+        raise InputError(f"unknown env {env!r}; choose from {', '.join(TABLE)}")
+    parts = spec.strip().split(":")
+    options = {}
+    while len(parts) > 1 and "=" in parts[-1] and parts[-1].partition("=")[0].replace("-", "_").isidentifier():
+        name, _, text = parts.pop().partition("=")
+        options[name.replace("-", "_")] = _option(text)
+    if parts[0] in TABLE[env]:
+        module, _, name = TABLE[env][parts[0]][0].partition(":")
+        kind = getattr(importlib.import_module(f"agents.{module}"), name)
+        if len(parts) > 1:
+            options["weights"] = ":".join(parts[1:])
+    elif len(parts) > 1:
+        kind = _users_class(":".join(parts[:-1]), parts[-1])
+    else:
+        raise InputError(f"unknown agent {spec!r}; choose from {', '.join(TABLE[env])}, or give file.py:Class")
+    try:
+        inspect.signature(kind).bind(**options)
+    except TypeError as error:
+        known = ", ".join(inspect.signature(kind).parameters) or "none"
+        raise InputError(f"agent {spec!r}: {error}; its options are: {known}") from None
+    try:
+        agent = kind(**options)
+    except KxgymError:
+        raise
+    except Exception as error:
+        raise InputError(f"agent {spec!r} could not be made: {error!r}") from error
+    if not hasattr(agent, "act") and not hasattr(agent, "select"):
+        raise InputError(f"agent {spec!r} needs a method act(state, rng) or select(state, rng)")
+    return agent
+
+
+def _option(text: str) -> object:
+    try:
+        return json.loads(text.lower())
+    except ValueError:
+        return text
+
+
+def _users_class(where: str, name: str) -> Any:
+    try:
+        if where.endswith(".py"):
+            alias = f"_kxgym_agent_{text_key(Path(where).read_bytes())}"
+            if alias not in sys.modules:
+                spec = importlib.util.spec_from_file_location(alias, where)
+                assert spec is not None and spec.loader is not None  # true of any path that ends in .py
+                sys.modules[alias] = importlib.util.module_from_spec(spec)
+                try:
+                    spec.loader.exec_module(sys.modules[alias])
+                except BaseException:
+                    del sys.modules[alias]
+                    raise
+            where = alias
+        kind = getattr(importlib.import_module(where), name, None)
+    except Exception as error:
+        raise InputError(f"{where}: cannot be loaded: {error!r}") from error
+    if not callable(kind):
+        raise InputError(f"the agent's file or module has no class {name!r}")
+    return kind
