@@ -1,0 +1,3 @@
+"""Learns policies. Run it as `python -m train`."""
+
+__all__: list[str] = []

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 
 import numpy as np
 import torch
 
 from agents.base import Agent
-from agents.gnn.checkpoint import load_policy, shipped
+from agents.gnn.checkpoint import FAST_POLICY_FILE, load_policy, shipped
 from agents.gnn.network import GraphArrays, Network, Scores, batch
 from agents.search import Estimate, check_effort, search
-from kxgym import State
+from kxgym import InputError, State
 from kxgym.outlook.features import view_of
 from kxgym.outlook.repair import repaired_swaps
 from kxgym.outlook.spending import Outlook, look_ahead
@@ -45,11 +46,15 @@ class Gnn(Agent):
     """A graph network: one forward pass a decision, on features that include each matched edge's one-step gain."""
 
     deterministic = True
-    default = "gnn"
 
-    def __init__(self, weights: str | None = None) -> None:
-        self.network, card = load_policy(weights or shipped(self.default))
-        self.gains: str = card.get("gains", "solved")
+    def __init__(self, weights: str | Network | None = None, gains: str | None = None) -> None:
+        if isinstance(weights, Network):
+            self.network, self.gains = weights, gains
+        else:
+            self.network, card = load_policy(weights or shipped("gnn"))
+            self.gains = gains or card.get("gains")
+        if self.gains not in ("solved", "estimated"):
+            raise InputError(f"gains must be solved or estimated, not {self.gains!r}")
 
     def act(self, state: State, rng: np.random.Generator) -> int | None:
         swaps = solved_swaps(state) if self.gains == "solved" else repaired_swaps(state)
@@ -64,11 +69,9 @@ class Gnn(Agent):
 class GnnFast(Gnn):
     """The network on gains guessed by local search: no solve beyond the matching's own, for large pools."""
 
-    default = "gnn-fast"
-
     def __init__(self, weights: str | None = None) -> None:
-        super().__init__(weights)
-        self.gains = "estimated"
+        source = Path(weights) if weights else shipped("gnn-fast")
+        super().__init__(str(source / FAST_POLICY_FILE if source.is_dir() else source), "estimated")
 
 
 class GnnMcts(Agent):

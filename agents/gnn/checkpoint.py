@@ -20,7 +20,7 @@ from kxgym.formats.text import check_version
 from kxgym.outlook.features import FEATURE_VERSION
 
 FORMAT, VERSION = "kxgym-policy", 1
-POLICY_FILE = "policy.safetensors"
+POLICY_FILE, FAST_POLICY_FILE = "policy.safetensors", "policy-fast.safetensors"
 Card = dict[str, Any]
 
 

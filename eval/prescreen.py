@@ -1,0 +1,166 @@
+"""Values an agent in the pre-screening problem: exactly where the tree is small, else by low-variance sampling."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agents import make_agent
+from agents.single.objective import EXACT_EDGES, outcomes_of
+from eval.task import AgentFailure, Row, Stopwatch, Task, edge_number, edge_numbers, standard_error
+from kxgym import Pool, Problem, State
+from kxgym.hashing import uniform
+from kxgym.state import HiddenAnswers
+
+EXACT_BUDGET = 5
+BOUNDS = ("ask-all", "omniscient")
+# Expected weight, transplants, transplants to highly sensitised patients, and queries.
+Measures = NDArray[np.float64]
+
+
+class Meter:
+    def __init__(self, problem: Problem) -> None:
+        pool = problem.pool
+        self.known = pool.has_sensitisation
+        self._ones = [1.0] * pool.n_edges
+        self._sensitised = (pool.sensitised_edges() * 1.0).tolist() if self.known else [0.0] * pool.n_edges
+
+    def __call__(self, state: State) -> Measures:
+        structures, expected = state.matching.structures, state.problem.expected
+        counts = [expected(structures, state.accepted, per_edge) for per_edge in (self._ones, self._sensitised)]
+        return np.array([state.value, *counts, len(state.asked)])
+
+
+def check(task: Task) -> None:
+    State(Problem(task.pool, **task.settings), task.limits)
+
+
+def run(task: Task) -> Row:
+    _warm_up()
+    problem = Problem(task.pool, **task.settings)
+    meter, watch = Meter(problem), Stopwatch()
+    before = meter(State(problem, task.limits))
+    if task.agent in BOUNDS:
+        bound = _ask_all if task.agent == "ask-all" else _omniscient
+        samples, exact = [bound(problem, meter, task.seed, episode) for episode in range(task.episodes)], False
+    else:
+        agent = make_agent(task.agent) if isinstance(task.agent, str) else task.agent
+        if getattr(agent, "policy", None) == "failure-aware":
+            problem = problem.replace(policy="failure-aware")
+        play = _single_stage if hasattr(agent, "select") else _multi_stage
+        samples, exact = play(agent, State(problem, task.limits), task, meter, watch)
+    baseline, after = float(before[0]), np.mean(samples, axis=0)
+    error = 0.0 if exact else standard_error([sample[0] for sample in samples])
+    return {
+        "baseline": baseline,
+        "value": float(after[0]),
+        "delta": float(after[0] / baseline - 1) if baseline else None,
+        "stderr": error and (error / baseline if baseline else None),
+        "value_stderr": error,
+        "exact": exact,
+        "queries": float(after[3]),
+        "baseline_transplants": float(before[1]),
+        "transplants": float(after[1]),
+        "baseline_sensitised": float(before[2]) if meter.known else None,
+        "sensitised": float(after[2]) if meter.known else None,
+        "baseline_others": float(before[1] - before[2]) if meter.known else None,
+        "others": float(after[1] - after[2]) if meter.known else None,
+        **watch.columns(),
+    }
+
+
+@cache
+def _warm_up() -> None:
+    """Load the compiled code, so that it is not charged to an agent's first decision."""
+    from kxgym.outlook.repair import repaired_swaps
+    from kxgym.outlook.spending import look_ahead
+
+    state = State(Problem(Pool.from_edges([("a", "b", 1), ("b", "a", 1), ("n", "a", 1)], ndds=["n"])))
+    look_ahead(state, repaired_swaps(state))
+
+
+def _legal(state: State, asked: list[int], edge: int, step: int, *, any_budget: bool = False) -> int:
+    pool = state.problem.pool
+    limits = replace(state.limits, budget=pool.n_edges) if any_budget else state.limits
+    if not limits.allowed(pool, asked, [edge]):
+        cause = "it was asked already" if edge in asked else "it is beyond the query limits"
+        raise AgentFailure(step, "illegal edge {} to {}: {}".format(*pool.ids(edge), cause))
+    return edge
+
+
+def _step(state: State, edge: int, meter: Meter) -> Measures:
+    """The expected change from one query. Summed along a sampled episode, it is unbiased and far less noisy."""
+    now = meter(state)
+    return np.sum([p * (meter(child) - now) for p, child in state.branches(edge)], axis=0)
+
+
+def _multi_stage(agent: Any, root: State, task: Task, meter: Meter, watch: Stopwatch) -> tuple[list[Measures], bool]:
+    deterministic = bool(getattr(agent, "deterministic", False))
+    known: dict[tuple[frozenset[int], frozenset[int]], int | None] = {}
+
+    def decide(state: State, rng: np.random.Generator) -> int | None:
+        key, step = (state.accepted, state.rejected), len(state.asked) + 1
+        if not state.budget_left:
+            return None
+        if not deterministic or key not in known:
+            choice = watch.call(step, agent.act, state, rng)
+            if choice is not None:
+                choice = _legal(state, list(state.asked), edge_number(choice, step, task.pool.n_edges), step)
+            known[key] = choice
+        return known[key]
+
+    def tree(state: State) -> Measures:
+        edge = decide(state, task.rng(0))
+        return meter(state) if edge is None else np.sum([p * tree(s) for p, s in state.branches(edge)], axis=0)
+
+    if not root.budget_left or (deterministic and root.budget_left <= EXACT_BUDGET):
+        return [tree(root)], True
+    samples = []
+    for episode in range(task.episodes):
+        accepts, rng = HiddenAnswers(root.problem, task.seed, episode).accepts, task.rng(episode)
+        state, total = root, meter(root)
+        while (edge := decide(state, rng)) is not None:
+            total += _step(state, edge, meter)
+            state = state.after(edge, bool(accepts[edge]))
+        samples.append(total)
+    return samples, False
+
+
+def _single_stage(agent: Any, root: State, task: Task, meter: Meter, watch: Stopwatch) -> tuple[list[Measures], bool]:
+    def select(episode: int) -> list[int]:
+        edges = edge_numbers(watch.call(1, agent.select, root, task.rng(episode)), 1, task.pool.n_edges)
+        watch.decisions += max(len(edges) - 1, 0)
+        variable = getattr(agent, "variable_budget", False)
+        return [_legal(root, edges[:i], edge, i + 1, any_budget=variable) for i, edge in enumerate(edges)]
+
+    fixed = select(0) if getattr(agent, "deterministic", False) else None
+    if fixed is not None and len(fixed) <= EXACT_EDGES:
+        total = np.sum([p * meter(state) for p, state in outcomes_of(root, frozenset(fixed))], axis=0)
+        return [np.append(total[:3], len(fixed))], True
+    samples = []
+    for episode in range(task.episodes):
+        accepts, state, total = HiddenAnswers(root.problem, task.seed, episode).accepts, root, meter(root)
+        for edge in select(episode) if fixed is None else fixed:
+            total += _step(state, edge, meter)
+            state = state.after(edge, bool(accepts[edge]))
+        samples.append(total)
+    return samples, False
+
+
+def _ask_all(problem: Problem, meter: Meter, seed: int, episode: int) -> Measures:
+    accepts = HiddenAnswers(problem, seed, episode).accepts
+    edges = np.array(problem.matchable, np.int64)
+    return meter(State(problem, None, edges[accepts[edges]].tolist(), edges[~accepts[edges]].tolist()))
+
+
+def _omniscient(problem: Problem, meter: Meter, seed: int, episode: int) -> Measures:
+    """The best matching of the edges that would work, each asked or not as suits it: no agent or policy beats it."""
+    pool, outcomes = problem.pool, problem.outcomes
+    chance = np.maximum((1 - outcomes.p_reject) * outcomes.p_success_accept, outcomes.p_success_noquery)
+    fails = uniform("omniscient", pool.fingerprint, seed, episode, pool.edge_keys) >= chance
+    certain = problem.replace(pool=replace(pool, weights=problem.utility), outcomes=(0, 1, 1), policy="max-weight", favour=0)
+    return meter(State(certain, rejected=np.flatnonzero(fails).tolist())) * (1, 1, 1, 0)

@@ -1,0 +1,188 @@
+"""Runs agents on pools."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import ExitStack, redirect_stdout
+from dataclasses import dataclass, replace
+from functools import partial
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import kxgym
+from agents import make_agent
+from eval import store
+from eval.executor import Executor, progress
+from eval.statistics import summarise
+from eval.task import AgentFailure, Row, Task
+from kxgym import InputError, LimitError, Limits, Pool
+from kxgym.errors import check_count
+from kxgym.hashing import text_key
+from kxgym.suites import PoolsSpec
+
+
+@dataclass(frozen=True)
+class Kind:
+    """How one env is evaluated. `module` has `check(task)`, `run(task)` and the names of its `BOUNDS`."""
+
+    module: str
+    score: str
+    score_label: str
+    pools: str
+    agents: tuple[str, ...]
+    budget: int
+    episodes: int
+
+
+KINDS = {
+    "prescreen": Kind(
+        "eval.prescreen", "delta", "Δ", "unos-like:test", ("greedy", "random", "single-greedy", "lookahead:effort=2", "gnn"), 10, 8
+    ),
+    "query-commit": Kind(
+        "eval.query_commit", "value", "exchanges matched", "saidman-weighted:test",
+        ("min-avg-degree", "max-prob", "min-degree", "swm-q", "clairvoyant"), 0, 50,
+    ),
+    "crossmatch": Kind(
+        "eval.crossmatch", "fraction", "fraction of omniscient", "unos-like:test",
+        ("none", "nonadaptive", "adaptive", "rematch"), 3, 8,
+    ),
+}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """`results` has a row for each pool, agent and budget; `summary` a row for each agent and budget."""
+
+    settings: dict[str, Any]
+    results: list[Row]
+    summary: list[Row]
+
+    def document(self) -> dict[str, Any]:
+        return {"format": store.FORMAT, "version": store.VERSION, **vars(self)}
+
+
+def evaluate(
+    pools: PoolsSpec | None = None,
+    agents: Sequence[Any] | None = None,
+    budget: int | Sequence[int] | None = None,
+    *,
+    env: str = "prescreen",
+    episodes: int | None = None,
+    seed: int = 0,
+    per_recipient: int | None = None,
+    per_centre: int | None = None,
+    versus: str | None = None,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    jobs: int = 1,
+    cluster: str | None = None,
+    **settings: Any,
+) -> Evaluation:
+    """Compare agents, given by name or as objects, on the same hidden answers. `settings` go to `kxgym.Problem`."""
+    if env not in KINDS:
+        raise InputError(f"unknown env {env!r}; choose from {', '.join(KINDS)}")
+    kind = KINDS[env]
+    episodes = kind.episodes if episodes is None else episodes
+    check_count("episodes", episodes, 1)
+    check_count("the seed", seed)
+    budgets = list(dict.fromkeys(np.atleast_1d(kind.budget if budget is None else budget).tolist()))
+    labelled = _label([agents] if isinstance(agents, str) else kind.agents if agents is None else agents, env)
+    versus = versus or ("greedy" if "greedy" in labelled else next(iter(labelled)))
+    if versus not in labelled:
+        raise InputError(f"--versus {versus} is not one of the agents")
+    loaded = _distinctly_named(kxgym.load_pools(kind.pools if pools is None else pools))
+    tasks = [
+        Task(pool, agent, label, Limits(count, per_recipient, per_centre), episodes, seed, settings)
+        for pool in loaded
+        for label, agent in labelled.items()
+        for count in budgets
+    ]
+    for task in tasks[:: len(labelled) * len(budgets)]:
+        import_module(kind.module).check(task)
+    record = {"env": env, "agents": list(labelled), "budgets": budgets, "episodes": episodes, "seed": seed}
+    record |= {"per_recipient": per_recipient, "per_centre": per_centre, **{k: _plain(v) for k, v in settings.items()}}
+    record["pools"] = {pool.name: _stamp_pool(pool) for pool in loaded}
+    with ExitStack() as stack:
+        executor, journal = stack.enter_context(Executor(jobs, cluster)), None
+        if out is not None:
+            stack.enter_context(store.owned(Path(out)))
+            journal = store.Journal(Path(out), record, overwrite)
+        results = run_tasks(tasks, env, executor, journal, "evaluating")
+        record |= {"versus": versus, "kxgym": kxgym.__version__}
+        evaluation = Evaluation(record, results, summarise(results, kind.score, versus))
+        if out is not None:
+            from eval.report import write_outputs
+
+            write_outputs(Path(out), evaluation.document(), kind.score_label)
+    return evaluation
+
+
+def run_tasks(
+    tasks: Sequence[Task], env: str, executor: Executor, journal: store.Journal | None = None, label: str = ""
+) -> list[Row]:
+    stamps = {task.label: _stamp_agent(task.label) for task in {t.label: t for t in tasks}.values()}
+    keys = [f"{t.pool.name}|{t.label}|{stamps[t.label]}|{t.limits.budget}" for t in tasks]
+    rows = {i: journal.rows[key] for i, key in enumerate(keys) if journal and key in journal.rows}
+    todo = [i for i in range(len(tasks)) if i not in rows]
+    for place, row in progress(executor.completed(partial(_run, env), [tasks[i] for i in todo]), len(todo), label):
+        rows[todo[place]] = row
+        if journal and "error" not in row:
+            journal.add(keys[todo[place]], row)
+    return [rows[i] for i in range(len(tasks))]
+
+
+def _run(env: str, task: Task) -> Row:
+    row: Row = {"pool": task.pool.name, "agent": task.label, "budget": task.limits.budget}
+    try:
+        return row | import_module(KINDS[env].module).run(task)
+    except (AgentFailure, LimitError) as error:
+        blank = dict.fromkeys(("baseline", "value", "delta", "stderr", "seconds"))
+        return row | blank | {"error": str(error), "refused": getattr(error, "refused", True)}
+
+
+def _label(agents: Sequence[Any], env: str) -> dict[str, Any]:
+    labelled: dict[str, Any] = {}
+    for agent in agents:
+        label = agent if isinstance(agent, str) else type(agent).__name__
+        if label in labelled and not isinstance(agent, str):
+            label += f"#{len(labelled) + 1}"
+        if isinstance(agent, str) and agent not in import_module(KINDS[env].module).BOUNDS:
+            with redirect_stdout(sys.stderr):
+                make_agent(agent, env)  # a wrong name fails now, not after an hour's work
+        labelled[label] = agent
+    if not labelled:
+        raise InputError("no agents were given")
+    return labelled
+
+
+def _distinctly_named(pools: Sequence[Pool]) -> list[Pool]:
+    seen: Counter[str] = Counter()
+    named = []
+    for pool in pools:
+        seen[pool.name] += 1
+        named.append(replace(pool, name=f"{pool.name}#{seen[pool.name]}") if seen[pool.name] > 1 else pool)
+    return named
+
+
+def _plain(setting: Any) -> Any:
+    return [np.asarray(values).tolist() for values in vars(setting).values()] if isinstance(setting, kxgym.Outcomes) else setting
+
+
+def _stamp_pool(pool: Pool) -> str:
+    details = [(person.highly_sensitised, person.centre) for person in pool.recipients]
+    probabilities = b"" if pool.probabilities is None else pool.probabilities.tobytes()
+    return f"{text_key(f'{pool.fingerprint}{details}'.encode() + probabilities):016x}"
+
+
+def _stamp_agent(spec: str) -> str:
+    """A hash of the files that an agent's name points to, so that a resumed run redoes an agent that has changed."""
+    paths = [Path(part.removeprefix("weights=")) for part in spec.split(":")]
+    files = [path for path in paths if path.suffix in (".py", ".safetensors") and path.is_file()]
+    files += [file for path in paths[1:] if path.is_dir() for file in sorted(path.glob("policy*.safetensors"))]
+    return f"{text_key(b''.join(file.read_bytes() for file in files)):016x}"

@@ -1,0 +1,83 @@
+"""One unit of evaluation: an agent on a pool at a budget."""
+
+from __future__ import annotations
+
+import operator
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from kxgym import KxgymError, Limits, Pool
+from kxgym.hashing import seeded
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Task:
+    """`agent` is a name or an agent itself, and `label` its name in the results. `settings` describe the problem."""
+
+    pool: Pool
+    agent: Any
+    label: str
+    limits: Limits
+    episodes: int
+    seed: int
+    settings: dict[str, Any] = field(default_factory=dict)
+
+    def rng(self, episode: int) -> np.random.Generator:
+        return seeded("agent", self.pool.fingerprint, self.seed, episode)
+
+
+class AgentFailure(Exception):
+    """An agent raised or broke the rules. It costs one row, not the run."""
+
+    def __init__(self, step: int, cause: str, *, refused: bool = False) -> None:
+        super().__init__(f"step {step}: {cause}")
+        self.refused = refused
+
+
+@dataclass
+class Stopwatch:
+    """Calls an agent, and counts the calls and their time."""
+
+    seconds: float = 0.0
+    decisions: int = 0
+
+    def call(self, step: int, method: Callable[..., Any], *args: object) -> Any:
+        start = time.perf_counter()
+        try:
+            return method(*args)
+        except KxgymError as error:
+            raise AgentFailure(step, str(error), refused=True) from error
+        except (Exception, SystemExit) as error:
+            raise AgentFailure(step, f"the agent raised {error!r}") from error
+        finally:
+            self.seconds += time.perf_counter() - start
+            self.decisions += 1
+
+    def columns(self) -> Row:
+        return {"seconds": self.seconds, "seconds_per_decision": self.seconds / max(self.decisions, 1)}
+
+
+def edge_number(choice: Any, step: int, count: int) -> int:
+    try:
+        if not isinstance(choice, bool) and 0 <= operator.index(choice) < count:
+            return operator.index(choice)
+    except TypeError:
+        pass
+    raise AgentFailure(step, f"illegal edge {choice!r}: not an edge number of this pool")
+
+
+def edge_numbers(choice: Any, step: int, count: int) -> list[int]:
+    try:
+        return [edge_number(edge, step, count) for edge in choice]
+    except TypeError:
+        raise AgentFailure(step, f"expected a list of edge numbers, not {choice!r}") from None
+
+
+def standard_error(samples: Sequence[float] | np.ndarray) -> float | None:
+    return float(np.std(samples, ddof=1) / np.sqrt(len(samples))) if len(samples) > 1 else None

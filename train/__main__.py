@@ -1,0 +1,95 @@
+"""python -m train: learn a policy, and compare it with the baselines on held-out pools."""
+
+from __future__ import annotations
+
+import os
+import sys
+from argparse import ArgumentParser, Namespace
+from collections.abc import Sequence
+from dataclasses import asdict
+from datetime import datetime
+from pathlib import Path
+
+from eval.executor import Executor
+from eval.runner import KINDS
+from eval.store import differences, owned
+from eval.tables import print_summary
+from kxgym import InputError, cli
+from kxgym.suites import SUITES
+from train.settings import PRESETS, Settings
+
+
+def _settings(args: Namespace) -> Settings:
+    method = args.method or ("search" if args.env == "prescreen" else "ppo")
+    if args.env != "prescreen" and method != "ppo":
+        raise InputError(f"the {args.env} env trains with --method ppo only")
+    if args.init and not args.message_passing:
+        raise InputError("--init takes the network's shape from its weights, so --no-message-passing cannot go with it")
+    return Settings(
+        env=args.env,
+        method=method,
+        preset=args.preset,
+        seed=args.seed,
+        budget=args.budget,
+        message_passing=args.message_passing,
+        pools=tuple(pool if pool in SUITES else os.path.abspath(pool) for pool in args.pools),
+        encoding=args.encoding,
+        init=args.init if args.init in (None, "gnn") else os.path.abspath(args.init),
+        problem=cli.problem_settings(args),
+    )
+
+
+def train(args: Namespace) -> None:
+    from train import run_folder
+    from train.trainer import Trainer
+
+    settings = _settings(args)
+    if args.resume and (args.overwrite or not args.out):
+        raise InputError("--resume needs the run's --out, and cannot go with --overwrite")
+    folder = args.out or Path("runs") / f"{datetime.now():%Y-%m-%d-%H%M%S}"
+    if args.resume:
+        stored, usual = run_folder.read_settings(folder), asdict(_settings(_parser().parse_args([])))
+        given = {name: value for name, value in asdict(settings).items() if value != usual[name]}
+        if changed := differences(asdict(stored) | {"pools": list(stored.pools)}, given):
+            raise InputError(f"{folder}: was started with other {changed}; --resume needs only --out")
+        settings = stored
+    else:
+        run_folder.check_free(folder, args.overwrite)
+    trainer = Trainer(settings, folder, args.device, resume=args.resume)
+    with Executor(args.jobs, args.cluster) as executor, owned(folder):
+        if not args.resume:
+            run_folder.check_free(folder, args.overwrite)
+            run_folder.start(folder, settings)
+        cli.tell(f"training in {folder}; if stopped, go on with: python -m train --out {folder} --resume")
+        summary = trainer.run(executor)
+    if args.json:
+        cli.print_json({"out": str(folder), "summary": summary, "history": trainer.history})
+    else:
+        cli.say(f"Saved in {folder}. Use it with: python -m eval --env {settings.env} --agents gnn:{folder}")
+        cli.say(f"On held-out pools ({summary[0]['outcomes'] or 'their own'} outcomes):")
+        print_summary(summary, KINDS[settings.env].score_label, summary[0]["agent"])
+
+
+def _parser() -> ArgumentParser:
+    parser = cli.Parser(prog="python -m train", description="Learn a policy, and compare it with the baselines.")
+    parser.set_defaults(handler=train)
+    parser.add_argument("--out", type=Path, metavar="DIR", help="the run's folder (default: a new one under runs/)")
+    parser.add_argument("--env", choices=("prescreen", "query-commit"), default="prescreen")
+    parser.add_argument("--method", choices=("search", "ppo"), help="expert iteration (the default), or MaskablePPO")
+    parser.add_argument("--preset", choices=list(PRESETS), default="default", help="how long to train")
+    parser.add_argument("--pools", nargs="+", default=[], help="your own match runs, which are split by date")
+    parser.add_argument("--init", metavar="RUN", help="fine-tune a run's weights, or the shipped ones with `gnn`")
+    parser.add_argument("--resume", action="store_true", help="go on from the last checkpoint in --out")
+    parser.add_argument("--overwrite", action="store_true", help="replace the run in --out")
+    parser.add_argument("--device", default="cpu", help="where the network is fitted (default: cpu)")
+    parser.add_argument("--no-message-passing", dest="message_passing", action="store_false", help="an ablation")
+    cli.add_flags(parser, "budget", *cli.PROBLEM_FLAGS, "encoding", "seed", "jobs", "cluster", "json")
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    return cli.run(_parser(), argv)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,89 @@
+"""Which pools a run learns from, chooses on and reports on, and how each training episode is varied."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from kxgym import InputError, Limits, Pool, Problem, State, cli, load_pools
+from kxgym.suites import SUITES
+from train.settings import Settings
+
+MAX_BUDGET = 20
+
+
+@dataclass(frozen=True)
+class Split:
+    train: Sequence[Pool]
+    validation: Sequence[Pool]
+    test: Sequence[Pool]
+    description: str
+
+
+def split_pools(settings: Settings) -> Split:
+    family = "saidman-weighted" if settings.env == "query-commit" else "unos-like"
+    if not settings.pools or settings.pools == (f"{family}:train",):
+        train, validation, test = (load_pools(f"{family}:{split}") for split in ("train", "validation", "test"))
+        return Split(train, validation, test, f"{family}:train, {len(train)} synthetic pools")
+    if held_out := set(settings.pools) & set(SUITES):
+        raise InputError(f"{min(held_out)} is a built-in suite; --pools takes your own match runs")
+    pools = list(load_pools(settings.pools, encoding=settings.encoding))
+    cli.tell_notes(pools)
+    dates = [run_date(pool.name) for pool in pools]
+    if all(dates):
+        pools.sort(key=lambda pool: run_date(pool.name) or date.min)
+    elif any(dates):
+        raise InputError(f"{pools[dates.index(None)].name}: has no date in its name, as the others do; add one")
+    else:
+        cli.tell("note: the pools' names hold no dates such as 2024-03-31, so the order of the names stands for time")
+        pools.sort(key=lambda pool: re.sub(r"\d+", lambda digits: digits[0].zfill(20), pool.name))
+    pools = list({pool.fingerprint: pool for pool in pools}.values())
+    if len(pools) < 3:
+        raise InputError("--pools needs at least 3 different match runs: to learn from, to choose on and to report on")
+    # Successive runs share patients, so the held-out ones are the latest, never a random draw.
+    held = max(1, len(pools) // 6)
+    train, validation, test = pools[: -2 * held], pools[-2 * held : -held], pools[-held:]
+    cli.tell(f"training on {len(train)} runs; validating from {validation[0].name}; testing from {test[0].name}")
+    return Split(train, validation, test, f"the user's {len(train)} earliest match runs")
+
+
+def run_date(name: str) -> date | None:
+    for year, month, day in re.findall(r"(?<!\d)((?:19|20)\d\d)[-_.]?(\d\d)[-_.]?(\d\d)(?!\d)", name):
+        try:
+            return date(int(year), int(month), int(day))
+        except ValueError:
+            continue
+    return None
+
+
+def outcome_models(pools: Sequence[Pool], problem: dict[str, Any]) -> list[Any]:
+    """The model that was asked for, else the pools' own probabilities, else Simple and, where it applies, KPD."""
+    if problem.get("outcomes") or all(pool.probabilities is not None for pool in pools):
+        return [problem.get("outcomes")]
+    return ["simple", "kpd"] if all(pool.has_sensitisation for pool in pools) else ["simple"]
+
+
+def draw_episode(pool: Pool, settings: Settings, rng: np.random.Generator) -> State:
+    """A start on this pool with a random budget and outcome model. Built-in pools also vary their weights."""
+    models = outcome_models([pool], settings.problem)
+    outcomes = models[rng.integers(len(models))]
+    if not settings.pools:
+        pool = replace(pool, weights=_weights(pool, rng))
+        if not settings.problem.get("outcomes") and rng.random() < 0.1:
+            refused, accepted = rng.uniform(0.15, 0.6), rng.uniform(0.7, 1)
+            outcomes = (refused, accepted, (1 - refused) * accepted * rng.uniform(0.7, 1.1))
+    # Every episode passes through the small budgets on its way down, so starts lean to the larger ones.
+    budget = int(rng.integers(6, 13) if rng.random() < 0.7 else rng.integers(1, max(MAX_BUDGET, settings.budget) + 1))
+    return State(Problem(pool, **(settings.problem | {"outcomes": outcomes})), Limits(budget))
+
+
+def _weights(pool: Pool, rng: np.random.Generator) -> np.ndarray:
+    scheme = rng.choice(["own", "unit", "recipient", "random"], p=[0.76, 0.08, 0.08, 0.08])
+    if scheme == "recipient":
+        return rng.uniform(100, 300, pool.n_pairs).round(-1)[pool.edge_recipient]
+    return {"own": pool.weights, "unit": np.ones(pool.n_edges), "random": rng.uniform(1, 100, pool.n_edges)}[scheme]

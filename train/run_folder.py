@@ -1,0 +1,65 @@
+"""A training run on disk. Every write is atomic, so a run killed at any moment can be resumed."""
+
+from __future__ import annotations
+
+import shutil
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from torch import Tensor
+
+from agents.gnn.checkpoint import load_tensors, save_tensors
+from agents.gnn.network import Network
+from eval.store import is_empty, read_document
+from kxgym import InputError
+from kxgym.formats.output import write_json
+from train.settings import Settings
+
+FORMAT, STATE_FORMAT, VERSION = "kxgym-run", "kxgym-run-state", 1
+_OURS = ("state.safetensors", "policy*.safetensors", "policy*.json", "curve.png", "results.json", "data", "tensorboard")
+History = list[dict[str, Any]]
+
+
+def read_settings(folder: Path) -> Settings:
+    path = folder / "run.json"
+    if not path.is_file():
+        raise InputError(f"{folder}: there is no run here to resume")
+    try:
+        stored = read_document(path, FORMAT, VERSION)["settings"]
+        return Settings(**(stored | {"pools": tuple(stored["pools"])}))
+    except (KeyError, TypeError):
+        raise InputError(f"{path}: the settings are damaged") from None
+
+
+def check_free(folder: Path, overwrite: bool) -> None:
+    if not is_empty(folder) and not (overwrite and (folder / "run.json").is_file()):
+        advice = "give --resume, --overwrite or another --out" if (folder / "run.json").is_file() else "give another --out"
+        raise InputError(f"{folder}: is not empty; {advice}")
+
+
+def start(folder: Path, settings: Settings) -> None:
+    for pattern in _OURS:
+        for path in folder.glob(pattern):
+            shutil.rmtree(path) if path.is_dir() else path.unlink()
+    write_json(folder / "run.json", {"format": FORMAT, "version": VERSION, "settings": asdict(settings)})
+
+
+def save_state(folder: Path, networks: dict[str, Network], history: History) -> None:
+    tensors = {f"{name}/{key}": t for name, network in networks.items() for key, t in network.state_dict().items()}
+    save_tensors(folder / "state.safetensors", tensors, {"format": STATE_FORMAT, "version": VERSION, "history": history})
+
+
+def load_state(folder: Path, networks: dict[str, Network]) -> History:
+    """Bring the networks to the last finished round, and return the rounds so far."""
+    path = folder / "state.safetensors"
+    if not path.exists():
+        return []
+    tensors, card = load_tensors(path, STATE_FORMAT, VERSION)
+    for name, network in networks.items():
+        own: dict[str, Tensor] = {k.removeprefix(f"{name}/"): t for k, t in tensors.items() if k.startswith(f"{name}/")}
+        try:
+            network.load_state_dict(own)
+        except RuntimeError:
+            raise InputError(f"{path}: does not fit this run's settings") from None
+    return list(card["history"])

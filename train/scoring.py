@@ -1,0 +1,42 @@
+"""Scores a run's networks: on validation pools to choose among them, and on test pools once at the end."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from eval.executor import Executor
+from eval.runner import KINDS, run_tasks
+from eval.statistics import summarise
+from eval.task import Row, Task
+from kxgym import KxgymError, Limits, Pool
+from train.curriculum import outcome_models
+from train.settings import Settings
+
+
+def score(
+    agents: dict[str, Any], pools: Sequence[Pool], settings: Settings, executor: Executor, *, final: bool = False
+) -> list[Row]:
+    """A summary row for each agent and outcome model, paired with the first agent."""
+    chosen, kind, summary = pools[: settings.plan.pools], KINDS[settings.env], []
+    prescreen = settings.env == "prescreen"
+    models = outcome_models(chosen, settings.problem) if prescreen else [None]
+    for outcomes in models[:1] if final else models:
+        problem = settings.problem | {"outcomes": outcomes} if prescreen else {}
+        episodes = settings.plan.episodes * (2 if final else 1)
+        tasks = [
+            Task(pool, agent, label, Limits(settings.budget if prescreen else 0), episodes, 0, problem)
+            for pool in chosen
+            for label, agent in agents.items()
+        ]
+        rows = run_tasks(tasks, settings.env, executor, label="testing" if final else "")
+        if failed := next((row for row in rows if "error" in row), None):
+            raise KxgymError(f"{failed['agent']} on {failed['pool']}: {failed['error']}")
+        for line in summarise(rows, kind.score, next(iter(agents))):
+            scores = [row[kind.score] for row in rows if row["agent"] == line["agent"] and row[kind.score] is not None]
+            # A few pools with a baseline near 0 would decide a plain mean, so the choice goes by log(1 + Δ).
+            merit = float(np.mean(np.log1p(np.maximum(scores, -0.99)))) if scores else 0.0
+            summary.append({"outcomes": outcomes, "merit": merit, **line})
+    return summary
