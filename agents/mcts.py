@@ -2,15 +2,29 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from agents.base import Agent
 from agents.uct import Bandit, UctSettings, ValueRange
 from kxgym import State
 
+_STOP = -1
 
+
+@dataclass
 class Mcts(UctSettings, Agent):
-    """The paper's tree search: bandits for the next `depth` queries, then random ones to the end of the budget."""
+    """The paper's tree search: bandits for the next `depth` queries, then random ones to the end of the budget.
+
+    Stopping is one more arm, unless it is `forced` to spend its budget as in the paper.
+    """
+
+    depth: int = 4
+    forced: bool = False
+
+    def edges_at(self, state: State) -> list[int]:
+        return state.allowed(state.problem.matchable) if self.all_edges(state) else state.candidates()
 
     def act(self, state: State, rng: np.random.Generator) -> int | None:
         if not self.edges_at(state):
@@ -29,15 +43,16 @@ class Mcts(UctSettings, Agent):
                 return seen.see(node.value)
             key = (node.accepted, node.rejected)
             if key not in bandits:
-                bandits[key] = Bandit(self.edges_at(node))
+                edges = self.edges_at(node)
+                bandits[key] = Bandit(edges if edges and self.forced else [_STOP, *edges])
             bandit = bandits[key]
-            if not bandit.edges:
-                return seen.see(node.value)
             child = bandit.choose(seen, rng)
-            value = sample(answered(node, bandit.edges[child]), depth + 1)
+            edge = bandit.edges[child]
+            value = seen.see(node.value) if edge == _STOP else sample(answered(node, edge), depth + 1)
             bandit.record(child, value)
             return value
 
         for _ in self.effort():
             sample(state, 0)
-        return bandits[state.accepted, state.rejected].best()
+        best = bandits[state.accepted, state.rejected].best()
+        return None if best == _STOP else best

@@ -37,7 +37,9 @@ def refuse_large_tree(state: State, max_nodes: float, agent: str) -> None:
         nodes *= 2 * (everything if problem.rules.failure_aware else min(width, everything))
         # A state is a set of answers, however many orders lead to it.
         if min(nodes, everything * 3.0 ** min(everything, 100)) > max_nodes:
-            raise LimitError(f"{agent}: the tree on {problem.pool.name} has over {max_nodes:.0e} nodes: lower the budget")
+            raise LimitError(
+                f"{agent}: the tree on {problem.pool.name} has over {max_nodes:.0e} nodes: lower the budget"
+            )
 
 
 class _Search:

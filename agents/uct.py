@@ -13,25 +13,30 @@ import numpy as np
 from kxgym import InputError, State
 from kxgym.errors import check_count
 
+_SMALL_POOL = 30
+
 
 @dataclass
 class UctSettings:
     """`simulations` for each pick, which is reproducible, or `seconds` for each. `depth` is the paper's L.
 
     The paper's tree has a child for every edge. `candidates="matched"` keeps those that can change the value at
-    once, which is far stronger for the same time; "matchable" keeps every edge in a cycle or chain.
+    once, which is far stronger for the same time; "matchable" keeps every edge in a cycle or chain, and loses
+    nothing; "auto" is the second on pools small enough for it.
     """
 
     simulations: int = 500
     seconds: float | None = None
     depth: int = 2
-    candidates: str = "matched"
+    candidates: str = "auto"
 
     def __post_init__(self) -> None:
         check_count("simulations", self.simulations, 1)
         check_count("depth", self.depth, 1)
-        if self.candidates not in ("matched", "matchable") or (self.seconds is not None and not self.seconds > 0):
-            raise InputError("candidates must be matched or matchable, and seconds above 0")
+        if self.candidates not in ("auto", "matched", "matchable") or (
+            self.seconds is not None and not self.seconds > 0
+        ):
+            raise InputError("candidates must be auto, matched or matchable, and seconds above 0")
 
     def effort(self) -> Iterator[int]:
         end = time.perf_counter() + (self.seconds or 0)
@@ -40,8 +45,9 @@ class UctSettings:
                 return
             yield done
 
-    def edges_at(self, state: State) -> list[int]:
-        return state.candidates() if self.candidates == "matched" else state.allowed(state.problem.matchable)
+    def all_edges(self, state: State) -> bool:
+        small = self.candidates == "auto" and len(state.problem.matchable) <= _SMALL_POOL
+        return small or self.candidates == "matchable"
 
 
 class ValueRange:

@@ -47,7 +47,9 @@ class Executor:
             yield from ((i, _quietly(function, task)) for i, task in enumerate(tasks))
         else:
             # Spawned, because a fork of a process that has loaded torch or a solver can deadlock.
-            self._pool = self._pool or ProcessPoolExecutor(self.jobs, multiprocessing.get_context("spawn"), _start_worker)
+            self._pool = self._pool or ProcessPoolExecutor(
+                self.jobs, multiprocessing.get_context("spawn"), _start_worker
+            )
             try:
                 places = {self._pool.submit(_quietly, function, task): i for i, task in enumerate(tasks)}
                 for future in as_completed(places):
@@ -60,7 +62,7 @@ class Executor:
 
         client: Any = self._client
         places = {client.submit(function, task, pure=False): i for i, task in enumerate(tasks)}
-        for future in distributed.as_completed(list(places)):
+        for future in distributed.as_completed(list(places), loop=client.loop):
             try:
                 yield places.pop(future), future.result()
             except distributed.KilledWorker:

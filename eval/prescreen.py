@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agents import make_agent
 from agents.single.objective import EXACT_EDGES, outcomes_of
 from eval.task import AgentFailure, Row, Stopwatch, Task, edge_number, edge_numbers, standard_error
 from kxgym import Pool, Problem, State
@@ -48,7 +47,7 @@ def run(task: Task) -> Row:
         bound = _ask_all if task.agent == "ask-all" else _omniscient
         samples, exact = [bound(problem, meter, task.seed, episode) for episode in range(task.episodes)], False
     else:
-        agent = make_agent(task.agent) if isinstance(task.agent, str) else task.agent
+        agent = task.make_agent("prescreen")
         if getattr(agent, "policy", None) == "failure-aware":
             problem = problem.replace(policy="failure-aware")
         play = _single_stage if hasattr(agent, "select") else _multi_stage
@@ -162,5 +161,7 @@ def _omniscient(problem: Problem, meter: Meter, seed: int, episode: int) -> Meas
     pool, outcomes = problem.pool, problem.outcomes
     chance = np.maximum((1 - outcomes.p_reject) * outcomes.p_success_accept, outcomes.p_success_noquery)
     fails = uniform("omniscient", pool.fingerprint, seed, episode, pool.edge_keys) >= chance
-    certain = problem.replace(pool=replace(pool, weights=problem.utility), outcomes=(0, 1, 1), policy="max-weight", favour=0)
+    certain = problem.replace(
+        pool=replace(pool, weights=problem.utility), outcomes=(0, 1, 1), policy="max-weight", favour=0
+    )
     return meter(State(certain, rejected=np.flatnonzero(fails).tolist())) * (1, 1, 1, 0)

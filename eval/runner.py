@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import os
 import sys
 from collections import Counter
@@ -42,7 +43,8 @@ class Kind:
 
 KINDS = {
     "prescreen": Kind(
-        "eval.prescreen", "delta", "Δ", "unos-like:test", ("greedy", "random", "single-greedy", "lookahead:effort=2", "gnn"), 10, 8
+        "eval.prescreen", "delta", "Δ", "unos-like:test",
+        ("greedy", "random", "single-greedy", "lookahead:effort=2", "gnn"), 10, 8,
     ),
     "query-commit": Kind(
         "eval.query_commit", "value", "exchanges matched", "saidman-weighted:test",
@@ -92,6 +94,7 @@ def evaluate(
     check_count("episodes", episodes, 1)
     check_count("the seed", seed)
     budgets = list(dict.fromkeys(np.atleast_1d(kind.budget if budget is None else budget).tolist()))
+    settings = _with_defaults(settings)
     labelled = _label([agents] if isinstance(agents, str) else kind.agents if agents is None else agents, env)
     versus = versus or ("greedy" if "greedy" in labelled else next(iter(labelled)))
     if versus not in labelled:
@@ -146,6 +149,16 @@ def _run(env: str, task: Task) -> Row:
         return row | blank | {"error": str(error), "refused": getattr(error, "refused", True)}
 
 
+def _with_defaults(settings: dict[str, Any]) -> dict[str, Any]:
+    """Spelled out, so that a resumed run notices a setting that was left at its default the first time."""
+    try:
+        bound = inspect.signature(kxgym.Problem).bind(None, **settings)
+    except TypeError as error:
+        raise InputError(f"evaluate: {error}") from None
+    bound.apply_defaults()
+    return {name: value for name, value in bound.arguments.items() if name != "pool"}
+
+
 def _label(agents: Sequence[Any], env: str) -> dict[str, Any]:
     labelled: dict[str, Any] = {}
     for agent in agents:
@@ -171,7 +184,11 @@ def _distinctly_named(pools: Sequence[Pool]) -> list[Pool]:
 
 
 def _plain(setting: Any) -> Any:
-    return [np.asarray(values).tolist() for values in vars(setting).values()] if isinstance(setting, kxgym.Outcomes) else setting
+    return (
+        [np.asarray(values).tolist() for values in vars(setting).values()]
+        if isinstance(setting, kxgym.Outcomes)
+        else setting
+    )
 
 
 def _stamp_pool(pool: Pool) -> str:

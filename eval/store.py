@@ -54,7 +54,9 @@ class Journal:
         self.rows: dict[str, Row] = {}
         if not overwrite and record.exists():
             if changed := differences(read_document(record, FORMAT, VERSION), settings):
-                raise InputError(f"{folder}: holds a run with other {changed}; choose another folder or give --overwrite")
+                raise InputError(
+                    f"{folder}: holds a run with other {changed}; choose another folder or give --overwrite"
+                )
             self._load()
         elif not overwrite and not is_empty(folder):
             raise InputError(f"{folder}: is not empty; choose another folder or give --overwrite")

@@ -29,7 +29,9 @@ def summary_table(summary: Sequence[Row], score_label: str, versus: str) -> tupl
         "P10": lambda row: row["p10"],
         "P50": lambda row: row["p50"],
         "P90": lambda row: row["p90"],
-        f"minus {versus} [95%]": lambda row: _with_interval(row, "difference", "difference_low", "difference_high", "+"),
+        f"minus {versus} [95%]": lambda row: _with_interval(
+            row, "difference", "difference_low", "difference_high", "+"
+        ),
         "ratio": lambda row: row["ratio"],
         "transplants": lambda row: _change(row, "transplants"),
         "highly sensitised": lambda row: _change(row, "sensitised"),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import operator
 import time
 from collections.abc import Callable, Sequence
@@ -10,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from agents import make_agent
 from kxgym import KxgymError, Limits, Pool
 from kxgym.hashing import seeded
 
@@ -27,6 +29,10 @@ class Task:
     episodes: int
     seed: int
     settings: dict[str, Any] = field(default_factory=dict)
+
+    def make_agent(self, env: str) -> Any:
+        """A fresh agent, so that what one remembers cannot make results depend on how the work was shared out."""
+        return make_agent(self.agent, env) if isinstance(self.agent, str) else copy.deepcopy(self.agent)
 
     def rng(self, episode: int) -> np.random.Generator:
         return seeded("agent", self.pool.fingerprint, self.seed, episode)

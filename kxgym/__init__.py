@@ -2,6 +2,7 @@
 
 import gymnasium
 
+from kxgym.crossmatch import CrossmatchState
 from kxgym.errors import InputError, KxgymError, LimitError
 from kxgym.formats import read_pool, write_pool
 from kxgym.generators import erdos_renyi, saidman, unos_like
@@ -9,11 +10,14 @@ from kxgym.matching import Matching
 from kxgym.outcomes import Outcomes
 from kxgym.pool import Donor, Pool, Recipient
 from kxgym.problem import Problem
+from kxgym.query_commit import CommitState
 from kxgym.state import Limits, State
 from kxgym.suites import load_pools
 
 __version__ = "1.0.0"
 __all__ = [
+    "CommitState",
+    "CrossmatchState",
     "Donor",
     "InputError",
     "KxgymError",
@@ -34,3 +38,5 @@ __all__ = [
 ]
 
 gymnasium.register("kxgym/PreScreen-v0", "kxgym.envs.prescreen.env:PreScreenEnv")
+gymnasium.register("kxgym/QueryCommit-v0", "kxgym.envs.query_commit.env:QueryCommitEnv")
+gymnasium.register("kxgym/Crossmatch-v0", "kxgym.envs.crossmatch.env:CrossmatchEnv")

@@ -18,9 +18,9 @@ Handler = Callable[[argparse.Namespace], int | None]
 
 
 class Parser(argparse.ArgumentParser):
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
+    def __init__(self, **kwargs: Any) -> None:
         # Abbreviated flags would break as soon as a later release adds one with the same start.
-        super().__init__(*args, allow_abbrev=False, **kwargs)
+        super().__init__(allow_abbrev=False, **kwargs)
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"error: {message} (see {self.prog} --help)\n")
@@ -49,7 +49,12 @@ FLAGS: dict[str, dict[str, Any]] = {
     "solve-seconds": {"type": float, "default": 300.0, "help": "the time limit of one solve (default: 300)"},
     "encoding": {"help": "the code page of files that are not Unicode, such as cp1250"},
     "seed": {"type": whole(0), "default": 0, "help": "the seed of all random draws (default: 0)"},
-    "jobs": {"type": whole(0), "default": 0, "metavar": "N", "help": "worker processes (default: 0, one for each core)"},
+    "jobs": {
+        "type": whole(0),
+        "default": 0,
+        "metavar": "N",
+        "help": "worker processes (default: 0, one for each core)",
+    },
     "cluster": {"metavar": "ADDRESS", "help": "run on this Dask scheduler instead of local processes"},
     "json": {"action": "store_true", "help": "print one JSON document"},
 }
@@ -115,7 +120,13 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
     from rich.table import Column, Table
     from rich.text import Text
 
-    table = Table(*(Column(Text(printable(name))) for name in header), box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    table = Table(
+        *(Column(Text(printable(name))) for name in header),
+        box=box.SIMPLE_HEAD,
+        show_edge=False,
+        pad_edge=False,
+        collapse_padding=True,
+    )
     for row in rows:
         table.add_row(*(Text(printable(format_cell(value))) for value in row))
     # Wide enough that no id or figure is ever cut short.

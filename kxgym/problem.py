@@ -100,6 +100,12 @@ class Problem:
         """The edges that lie in some cycle or chain within the caps."""
         return tuple(np.sort(self.clearing.graph.matchable_edges()).tolist())
 
+    @cached_property
+    def cycles(self) -> tuple[Structure, ...]:
+        """Every cycle within the cap."""
+        graph = self.clearing.graph
+        return tuple(tuple(e for e in row if e >= 0) for row in np.append(graph.edges, -1)[graph.cycles].tolist())
+
     def expected(
         self, structures: Iterable[Structure], accepted: Collection[int] = (), per_edge: Sequence[float] | None = None
     ) -> float:
@@ -133,10 +139,10 @@ class Problem:
             chances[self.pool.edge_recipient[list(structure)]] = reach if partial else reach[-1]
         return chances
 
-    def realised(self, matching: Matching, works: NDArray[np.bool_]) -> list[int]:
+    def realised(self, structures: Iterable[Structure], works: NDArray[np.bool_]) -> list[int]:
         """The matched edges that become transplants, given which edges would work."""
         done: list[int] = []
-        for structure in matching.structures:
+        for structure in structures:
             length = next((i for i, edge in enumerate(structure) if not works[edge]), len(structure))
             if length == len(structure) or (self.rules.partial_chains and self.is_chain(structure)):
                 done += structure[:length]
@@ -146,7 +152,9 @@ class Problem:
         try:
             no, yes = frozenset(map(operator.index, rejected)), frozenset(map(operator.index, accepted))
         except TypeError:
-            raise InputError("answers must be collections of edge numbers, such as pool.edge(donor, recipient)") from None
+            raise InputError(
+                "answers must be collections of edge numbers, such as pool.edge(donor, recipient)"
+            ) from None
         for edge in no | yes:
             if not 0 <= edge < len(self._utility):
                 raise InputError(f"{self.pool.name} has no edge number {edge}")

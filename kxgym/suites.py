@@ -1,4 +1,4 @@
-"""Collections of pools: the built-in UNOS-like suites, and users' own files and folders."""
+"""Collections of pools: the built-in synthetic suites, and users' own files and folders."""
 
 from __future__ import annotations
 
@@ -14,23 +14,30 @@ from kxgym.errors import InputError
 from kxgym.formats import POOL_SUFFIXES, read_pool
 from kxgym.formats.text import Reading, parse_json, plain_name
 from kxgym.formats.unos import find_file
+from kxgym.generators.saidman import saidman
 from kxgym.generators.unos_like import Snapshot, snapshot_pool
 from kxgym.pool import Pool
 
-SUITES = ("unos-like:train", "unos-like:validation", "unos-like:test")
+FAMILIES = ("unos-like", "saidman-weighted")
+SUITES = tuple(f"{family}:{split}" for family in FAMILIES for split in ("train", "validation", "test"))
+_SAIDMAN_SEEDS = {
+    "train": range(100_000, 100_500),
+    "validation": range(200_000, 200_020),
+    "test": range(300_000, 300_020),
+}
 SUITE_FILE = Path(__file__).with_name("generators") / "unos_like_suites.npz"
 PoolSource = Pool | str | os.PathLike[str]
 PoolsSpec = PoolSource | Iterable[PoolSource]
 
 
 class Suite(Sequence[Pool]):
-    """Built-in pools, each rebuilt in milliseconds from its snapshot when it is asked for."""
+    """Built-in pools, each rebuilt in milliseconds when it is asked for."""
 
-    def __init__(self, split: str) -> None:
-        self.split = split
+    def __init__(self, family: str, split: str) -> None:
+        self.family, self.split = family, split
 
     def __len__(self) -> int:
-        return len(snapshots(self.split))
+        return len(snapshots(self.split) if self.family == "unos-like" else _SAIDMAN_SEEDS[self.split])
 
     @overload
     def __getitem__(self, index: int) -> Pool: ...
@@ -39,6 +46,8 @@ class Suite(Sequence[Pool]):
     def __getitem__(self, index: int | slice) -> Pool | list[Pool]:
         if isinstance(index, slice):
             return [self[i] for i in range(len(self))[index]]
+        if self.family == "saidman-weighted":
+            return saidman(100, seed=_SAIDMAN_SEEDS[self.split][index], crossmatched=False)
         return snapshot_pool(snapshots(self.split)[index], f"unos-like-{self.split}-{index % len(self):03}")
 
 
@@ -46,7 +55,9 @@ class Suite(Sequence[Pool]):
 def snapshots(split: str) -> list[Snapshot]:
     with np.load(SUITE_FILE, allow_pickle=False) as data:
         runs, members, failed = (data[f"{split}_{part}"].astype(np.int64) for part in ("runs", "members", "failed"))
-    parts = zip(runs.tolist(), np.split(members, runs[:, 2].cumsum()), np.split(failed, runs[:, 3].cumsum()), strict=False)
+    parts = zip(
+        runs.tolist(), np.split(members, runs[:, 2].cumsum()), np.split(failed, runs[:, 3].cumsum()), strict=False
+    )
     return [Snapshot(run[0], run[1], waiting, broken) for run, waiting, broken in parts]
 
 
@@ -56,10 +67,10 @@ def load_pools(pools: PoolsSpec, *, encoding: str | None = None) -> Sequence[Poo
         return pools
     if isinstance(pools, Pool):
         return [pools]
-    if isinstance(pools, str) and pools.startswith("unos-like:"):
+    if isinstance(pools, str) and pools.partition(":")[0] in FAMILIES and not Path(pools).exists():
         if pools not in SUITES:
             raise InputError(f"unknown suite {pools!r}; choose from {', '.join(SUITES)}")
-        return Suite(pools.partition(":")[2])
+        return Suite(*pools.split(":"))
     if isinstance(pools, str | os.PathLike):
         return _from_path(Path(pools), encoding)
     parts = [load_pools(source, encoding=encoding) for source in pools]

@@ -10,7 +10,6 @@ import torch
 from torch import Tensor
 from torch_geometric.utils import scatter, softmax
 
-from agents.gnn.agent import one_thread
 from agents.gnn.network import MASKED, Network, batch
 from train.examples import Example
 
@@ -53,15 +52,14 @@ def distil(network: Network, examples: Sequence[Example], epochs: int, rng: np.r
     optimiser = torch.optim.AdamW(network.parameters(), _RATE, weight_decay=0.05, fused=True)
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, _RATE, total_steps=max(20, epochs * steps), pct_start=0.1)
     totals = np.zeros(3)
-    with one_thread():
-        for _ in range(epochs):
-            totals[:] = 0
-            for part in np.array_split(rng.permutation(len(examples)), steps):
-                policy, value, regret = losses(network, [examples[i] for i in part])
-                optimiser.zero_grad()
-                (policy + 4 * value + 20 * regret).backward()
-                torch.nn.utils.clip_grad_norm_(network.parameters(), 2.0)
-                optimiser.step()
-                schedule.step()
-                totals += (policy.item(), value.item(), regret.item())
+    for _ in range(epochs):
+        totals[:] = 0
+        for part in np.array_split(rng.permutation(len(examples)), steps):
+            policy, value, regret = losses(network, [examples[i] for i in part])
+            optimiser.zero_grad()
+            (policy + 4 * value + 20 * regret).backward()
+            torch.nn.utils.clip_grad_norm_(network.parameters(), 2.0)
+            optimiser.step()
+            schedule.step()
+            totals += (policy.item(), value.item(), regret.item())
     return Fit(*(totals / steps).tolist())

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from agents.base import least_gain
 from agents.gnn.agent import VALUE_FLOOR, VALUE_GAIN, estimates
 from agents.gnn.checkpoint import load_tensors, save_tensors
-from agents.gnn.network import Network, Shape
+from agents.gnn.network import Network
 from agents.lookahead import planned
 from agents.search import WIDTHS, Estimator, Tree
 from kxgym import Pool, State
@@ -53,16 +53,12 @@ class ShardTask:
     settings: Settings
     number: int
     pools: Sequence[Pool]
-    teacher: tuple[Shape, dict[str, NDArray[np.float32]]] | None
+    teacher: Network | None
 
 
 def gather(task: ShardTask) -> Shard:
     """An episode on each pool. Every state gives an example for both networks, which see it differently."""
-    estimator: Estimator = planned
-    if task.teacher:
-        network = Network(task.teacher[0]).eval()
-        network.load_state_dict({name: torch.tensor(array) for name, array in task.teacher[1].items()})
-        estimator = partial(estimates, network)
+    estimator: Estimator = partial(estimates, task.teacher) if task.teacher else planned
     rng = seeded("shard", task.settings.seed, task.number)
     shard: Shard = {"solved": [], "estimated": []}
     for pool in task.pools:

@@ -33,7 +33,7 @@ class VariedPreScreen(PreScreenEnv):
 
     def __init__(self, pools: Sequence[Pool], settings: Settings, gains: str) -> None:
         self._run = settings
-        super().__init__(lambda rng: pools[rng.integers(len(pools))], gains=gains, slots=96)
+        super().__init__(lambda rng: pools[int(rng.integers(len(pools)))], gains=gains, slots=96)
 
     def _start(self, pool: Pool) -> State:
         return draw_episode(pool, self._run, self.np_random)

@@ -34,7 +34,9 @@ def read_settings(folder: Path) -> Settings:
 
 def check_free(folder: Path, overwrite: bool) -> None:
     if not is_empty(folder) and not (overwrite and (folder / "run.json").is_file()):
-        advice = "give --resume, --overwrite or another --out" if (folder / "run.json").is_file() else "give another --out"
+        advice = (
+            "give --resume, --overwrite or another --out" if (folder / "run.json").is_file() else "give another --out"
+        )
         raise InputError(f"{folder}: is not empty; {advice}")
 
 
@@ -47,7 +49,9 @@ def start(folder: Path, settings: Settings) -> None:
 
 def save_state(folder: Path, networks: dict[str, Network], history: History) -> None:
     tensors = {f"{name}/{key}": t for name, network in networks.items() for key, t in network.state_dict().items()}
-    save_tensors(folder / "state.safetensors", tensors, {"format": STATE_FORMAT, "version": VERSION, "history": history})
+    save_tensors(
+        folder / "state.safetensors", tensors, {"format": STATE_FORMAT, "version": VERSION, "history": history}
+    )
 
 
 def load_state(folder: Path, networks: dict[str, Network]) -> History:

@@ -20,14 +20,14 @@ def score(
     agents: dict[str, Any], pools: Sequence[Pool], settings: Settings, executor: Executor, *, final: bool = False
 ) -> list[Row]:
     """A summary row for each agent and outcome model, paired with the first agent."""
-    chosen, kind, summary = pools[: settings.plan.pools], KINDS[settings.env], []
+    chosen = pools[: settings.plan.test if final else settings.plan.validation]
+    kind, summary = KINDS[settings.env], []
     prescreen = settings.env == "prescreen"
     models = outcome_models(chosen, settings.problem) if prescreen else [None]
     for outcomes in models[:1] if final else models:
         problem = settings.problem | {"outcomes": outcomes} if prescreen else {}
-        episodes = settings.plan.episodes * (2 if final else 1)
         tasks = [
-            Task(pool, agent, label, Limits(settings.budget if prescreen else 0), episodes, 0, problem)
+            Task(pool, agent, label, Limits(settings.budget if prescreen else 0), settings.plan.episodes, 0, problem)
             for pool in chosen
             for label, agent in agents.items()
         ]

@@ -13,21 +13,25 @@ SHARD_EPISODES = 20
 
 @dataclass(frozen=True)
 class Preset:
-    """Each round gathers `shards` of search data and fits them, or takes `ppo_steps`, and is then validated."""
+    """Each round gathers `shards` of search data and fits them, or takes `ppo_steps`, and is then validated.
+
+    `validation` and `test` are numbers of pools, each played for `episodes` episodes.
+    """
 
     rounds: int
     shards: int
     effort: int
     epochs: int
     ppo_steps: int
-    pools: int
+    validation: int
+    test: int
     episodes: int
 
 
 PRESETS = {
-    "tiny": Preset(rounds=2, shards=1, effort=1, epochs=2, ppo_steps=256, pools=3, episodes=2),
-    "default": Preset(rounds=2, shards=24, effort=2, epochs=6, ppo_steps=12_288, pools=100, episodes=4),
-    "full": Preset(rounds=6, shards=50, effort=2, epochs=5, ppo_steps=40_960, pools=100, episodes=8),
+    "tiny": Preset(rounds=2, shards=1, effort=1, epochs=2, ppo_steps=256, validation=2, test=3, episodes=2),
+    "default": Preset(rounds=2, shards=10, effort=2, epochs=5, ppo_steps=6_144, validation=24, test=100, episodes=4),
+    "full": Preset(rounds=5, shards=36, effort=2, epochs=4, ppo_steps=20_480, validation=60, test=100, episodes=4),
 }
 
 

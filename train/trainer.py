@@ -6,6 +6,7 @@ import copy
 import shutil
 import time
 from dataclasses import asdict, replace
+from multiprocessing.pool import ThreadPool
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ import numpy as np
 import torch
 
 import kxgym
-from agents.gnn.agent import Gnn
+from agents.gnn.agent import Gnn, one_thread
 from agents.gnn.checkpoint import FAST_POLICY_FILE, POLICY_FILE, load_policy, save_policy, shipped
 from agents.gnn.network import Network, Shape
 from eval.executor import Executor, progress
@@ -42,7 +43,9 @@ class Trainer:
         self.settings, self.folder = settings, folder
         self.split = split_pools(settings)
         if settings.env == "prescreen":
-            pools = [*self.split.train, *self.split.validation, *self.split.test] if settings.pools else self.split.test[:1]
+            pools = (
+                [*self.split.train, *self.split.validation, *self.split.test] if settings.pools else self.split.test[:1]
+            )
             for pool in pools:
                 Problem(pool, **(settings.problem | {"outcomes": outcome_models([pool], settings.problem)[0]}))
         try:
@@ -70,8 +73,12 @@ class Trainer:
             start = time.monotonic()
             figures = self._learn(number, executor) if number else {}
             self._validate(number, figures, executor)
-            scores = ", ".join(f"{name} {cli.format_cell(value)}" for name, value in self.history[-1]["validation"].items())
-            cli.tell(f"round {number}/{self.settings.plan.rounds} ({time.monotonic() - start:.0f} s), validation: {scores}")
+            scores = ", ".join(
+                f"{name} {cli.format_cell(value)}" for name, value in self.history[-1]["validation"].items()
+            )
+            cli.tell(
+                f"round {number}/{self.settings.plan.rounds} ({time.monotonic() - start:.0f} s), validation: {scores}"
+            )
         agents: dict[str, Any] = {name: name for name in RIVALS[self.settings.env]}
         for name in self.networks:
             agents[name] = self._agent(name, load_policy(self.folder / NETWORKS[name][0], self.settings.env)[0])
@@ -81,7 +88,8 @@ class Trainer:
         return summary
 
     def _learn(self, number: int, executor: Executor) -> dict[str, float]:
-        settings, figures = self.settings, {}
+        settings = self.settings
+        figures: dict[str, float] = {}
         # PPO starts from one round of imitation, unless it is given weights or has no search to imitate.
         if settings.method == "ppo" and (number > 1 or settings.init or settings.env != "prescreen"):
             for name, network in self.networks.items():
@@ -90,19 +98,25 @@ class Trainer:
                 figures |= {f"{name}/{key}": value for key, value in found.items()}
             return figures
         examples = self._search_data(number, executor)
-        for name, network in self.networks.items():
+
+        def fit(name: str) -> dict[str, float]:
             rng = seeded("fit", settings.seed, number)
-            fit = distil(network, examples[NETWORKS[name][1]], settings.plan.epochs, rng)
-            figures |= {f"{name}/{key}": value for key, value in asdict(fit).items()}
+            losses = distil(self.networks[name], examples[NETWORKS[name][1]], settings.plan.epochs, rng)
+            return {f"{name}/{key}": value for key, value in asdict(losses).items()}
+
+        # A thread for each network, and none within one, so that the weights do not depend on the number of cores.
+        with one_thread(), ThreadPool(len(self.networks), torch.set_num_threads, (1,)) as threads:
+            for found in threads.map(fit, self.networks):
+                figures |= found
         return figures | {"examples": len(examples["solved"])}
 
     def _search_data(self, number: int, executor: Executor) -> dict[str, list[Example]]:
         """Gather this round's shards, and return them with those of the two rounds before."""
         settings, pools, count = self.settings, self.split.train, self.settings.plan.shards
-        network = self.networks["gnn"]
-        weights = {name: tensor.cpu().numpy() for name, tensor in network.state_dict().items()}
-        teacher = (network.shape, weights) if number > 1 or settings.init else None
-        paths = {i: self.folder / "data" / f"{i:04}.safetensors" for i in range(max(0, number - 3) * count, number * count)}
+        teacher = copy.deepcopy(self.networks["gnn"]) if number > 1 or settings.init else None
+        paths = {
+            i: self.folder / "data" / f"{i:04}.safetensors" for i in range(max(0, number - 3) * count, number * count)
+        }
         tasks = []
         for i in (i for i, path in paths.items() if not path.exists()):
             drawn = seeded("pools", settings.seed, i).integers(len(pools), size=SHARD_EPISODES).tolist()
@@ -116,7 +130,7 @@ class Trainer:
         return examples
 
     def _agent(self, name: str, network: Network) -> Any:
-        network = copy.deepcopy(network).cpu()
+        network = copy.deepcopy(network)
         if self.settings.env == "query-commit":
             from agents.query_commit.gnn import CommitGnn
 

@@ -18,6 +18,7 @@ class SingleGreedy(SingleStageAgent):
 
     forced: bool = False
     samples: int = SAMPLES
+    exact: int = EXACT_EDGES
     deterministic = True
 
     def select(self, state: State, rng: np.random.Generator) -> list[int]:
@@ -30,7 +31,7 @@ class SingleGreedy(SingleStageAgent):
         """The set after each further pick. `check` is called often, and may raise to interrupt."""
         root = chosen.root
         while len(chosen.edges) < root.limits.budget:
-            if isinstance(chosen, ExactSet) and len(chosen.edges) >= EXACT_EDGES:
+            if isinstance(chosen, ExactSet) and len(chosen.edges) >= self.exact:
                 chosen = SampledSet(root, self.samples, SCENARIO_SEED, chosen.edges)
             edge = best_edge(chosen.gains(chosen.candidates(), check), root, forced=self.forced)
             if edge is None:

@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from agents.base import SingleStageAgent, least_gain
 from agents.baselines import fill_at_random
-from agents.single.objective import Objective
+from agents.single.objective import EXACT_EDGES, SAMPLES, Objective
 from agents.uct import Bandit, UctSettings, ValueRange
 from kxgym import State
 
 Edges = frozenset[int]
 
 
+@dataclass
 class SingleMcts(UctSettings, SingleStageAgent):
     """Searches `depth` levels below a root, moves the root to its best child, and returns the best set it ever met."""
+
+    samples: int = SAMPLES
+    exact: int = EXACT_EDGES
 
     def select(self, state: State, rng: np.random.Generator) -> list[int]:
         search = _Search(self, state, rng)
@@ -28,14 +34,14 @@ class SingleMcts(UctSettings, SingleStageAgent):
 
 
 class _Search:
-    def __init__(self, settings: UctSettings, state: State, rng: np.random.Generator) -> None:
+    def __init__(self, settings: SingleMcts, state: State, rng: np.random.Generator) -> None:
         self.settings, self.state, self.rng = settings, state, rng
-        self.objective, self.seen = Objective(state), ValueRange()
+        self.objective, self.seen = Objective(state, settings.samples, settings.exact), ValueRange()
         self.bandits: dict[Edges, Bandit] = {}
         self.best: Edges = frozenset()
 
     def children(self, edges: Edges) -> list[int]:
-        if self.settings.candidates == "matched":
+        if not self.settings.all_edges(self.state):
             return self.objective.candidates(edges)
         return self.state.limits.allowed(self.state.problem.pool, edges, self.state.problem.matchable)
 
@@ -62,7 +68,7 @@ class _Search:
     def descendant(self, edges: Edges) -> Edges:
         """A random set below this one, at any level."""
         size = int(self.rng.integers(len(edges), self.state.limits.budget)) + 1
-        if self.settings.candidates == "matchable":
+        if self.settings.all_edges(self.state):
             return frozenset(fill_at_random(self.state, sorted(edges), size, self.rng))
         near = self.children(edges)
         for i in self.rng.permutation(len(near)):

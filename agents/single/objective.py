@@ -129,8 +129,8 @@ QuerySet = ExactSet | SampledSet
 class Objective:
     """V(q) for any set, remembered."""
 
-    def __init__(self, root: State, samples: int = SAMPLES) -> None:
-        self.root, self.samples = root, samples
+    def __init__(self, root: State, samples: int = SAMPLES, exact: int = EXACT_EDGES) -> None:
+        self.root, self.samples, self.exact = root, samples, exact
         self._known: dict[frozenset[int], tuple[float, set[int]]] = {}
 
     @cached_property
@@ -139,7 +139,7 @@ class Objective:
 
     def _evaluate(self, edges: frozenset[int]) -> tuple[float, set[int]]:
         if edges not in self._known:
-            if len(edges) <= EXACT_EDGES:
+            if len(edges) <= self.exact:
                 leaves = list(outcomes_of(self.root, edges))
             else:
                 leaves = [(1 / self.samples, state) for state in self._scenarios.states_after(sorted(edges))]

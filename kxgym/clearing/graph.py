@@ -89,7 +89,9 @@ class Graph:
                 continue
             givers = self.source[incoming]
             np.minimum.at(closing.view(np.uint32), givers, incoming.view(np.uint32))
-            while (now := kernels.list_cycles(start, cap, self.first, self.target, closing, cycles, count)) > len(cycles):
+            while (now := kernels.list_cycles(start, cap, self.first, self.target, closing, cycles, count)) > len(
+                cycles
+            ):
                 if now > MAX_CYCLES:
                     raise LimitError(f"the pool has more than {MAX_CYCLES:,} cycles of up to {cap}: {advice}")
                 cycles = np.resize(cycles, (min(2 * now, MAX_CYCLES), cap))
@@ -112,11 +114,13 @@ class Graph:
         rows, columns = np.nonzero(self.cycles >= 0)
         vertices = self.target[self.cycles[rows, columns]]
         order = np.argsort(vertices, kind="stable")
-        return np.searchsorted(vertices[order], np.arange(self.vertices + 1)).astype(np.int32), rows[order].astype(np.int32)
+        return np.searchsorted(vertices[order], np.arange(self.vertices + 1)).astype(np.int32), rows[order].astype(
+            np.int32
+        )
 
     @cached_property
     def degrees(self) -> NDArray[np.float32]:
-        """For each edge, on a log scale: edges into its target, out of its source, out of its target; target's cycles."""
+        """For each edge, in logs: edges into its target, out of its source, out of its target; the target's cycles."""
         into, out, cycles = np.diff(self.first_in), np.diff(self.first), np.diff(self.cycles_through[0])
         counts = [into[self.target], out[self.source], out[self.target], cycles[self.target]]
         return np.log1p(np.column_stack(counts)).astype(np.float32) / 3
@@ -136,14 +140,16 @@ class Graph:
     def outgoing(self, vertex: int) -> Ints:
         return np.arange(self.first[vertex], self.first[vertex + 1], dtype=np.int32)
 
-    def improving(self, weight: Floats, live: Floats, duals: Floats, floor: float, certain: bool) -> Ints:
+    def improving(
+        self, weight: Floats, live: Floats, duals: Floats, penalty: Floats, floor: float, certain: bool
+    ) -> Ints:
         """Some columns with reduced gain above `floor`, or none if there is none. Valid until the next call.
 
         Where every edge is `certain`, a slow search may return walks that revisit a vertex. They weaken the LP to
         PICEF's bound, but can never be in an integral solution.
         """
         out, gains = self._found, self._gains
-        count = kernels.price_cycles(self.cycles, self.target, weight, live, duals, floor, False, out, gains)
+        count = kernels.price_cycles(self.cycles, self.target, weight, live, duals, penalty, floor, False, out, gains)
         if not self.chain_cap:
             return out[:count]
         kernels.chain_bounds(self.first, self.target, self.distance, weight, live, duals, self._bounds)
@@ -153,10 +159,12 @@ class Graph:
                 return out[: max(total, count)]
         raise LimitError("the search for chains passed its limit: lower the chain cap")
 
-    def within(self, weight: Floats, live: Floats, duals: Floats, gap: float, most: int) -> tuple[Ints, Floats] | None:
+    def within(
+        self, weight: Floats, live: Floats, duals: Floats, penalty: Floats, gap: float, most: int
+    ) -> tuple[Ints, Floats] | None:
         """Every column with reduced gain above `-gap`, and its gain; None if there are `most` or more."""
         out, gains = np.empty((most, self.width), np.int32), np.empty(most)
-        count = kernels.price_cycles(self.cycles, self.target, weight, live, duals, -gap, True, out, gains)
+        count = kernels.price_cycles(self.cycles, self.target, weight, live, duals, penalty, -gap, True, out, gains)
         if self.chain_cap:
             kernels.chain_bounds(self.first, self.target, self.distance, weight, live, duals, self._bounds)
             count = self._chains(weight, live, duals, False, -gap, 0, _SEARCH_STEPS, out, gains, count)

@@ -9,9 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 from ortools.linear_solver import pywraplp
 
+from kxgym.clearing.cuts import penalties
 from kxgym.clearing.deadline import Deadline
 from kxgym.clearing.graph import Column, Graph, unpadded
 from kxgym.clearing.kernels import CYCLE, CYCLE_BONUS, Floats
+from kxgym.clearing.relaxation import Relaxation
 from kxgym.errors import LimitError
 
 _SCIP = "presolving/maxrounds=0\npresolving/maxrestarts=0\nmisc/catchctrlc=FALSE\n"
@@ -27,17 +29,19 @@ class Quota:
 
 
 def close_gap(
-    graph: Graph, weight: Floats, live: Floats, duals: Floats, gap: float, most: int, deadline: Deadline,
+    graph: Graph, weight: Floats, live: Floats, root: Relaxation, gap: float, most: int, deadline: Deadline,
     quota: Quota | None = None,
 ) -> list[Column] | None:  # fmt: skip
     """The best matching, or None if proving it takes `most` columns or more.
 
-    A matching falls short of the LP bound by its columns' reduced costs plus the duals of the vertices it leaves
-    out. So one that falls short by less than `gap` uses only columns within `gap`; `gap` grows until that is so.
+    A matching falls short of the LP bound by its columns' reduced costs plus the duals of the rows it leaves
+    slack. So one that falls short by less than `gap` uses only columns within `gap`; `gap` grows until that is so.
     """
-    while (near := graph.within(weight, live, duals, gap, most)) is not None:
+    penalty, tried = penalties(graph, root.cuts), None
+    while (near := graph.within(weight, live, root.duals, penalty, gap, most)) is not None:
         columns = [unpadded(row) for row in near[0].tolist()]
-        chosen, loss = _pack(graph, columns, near[1], duals, gap, deadline, quota)
+        if tried != (tried := (len(columns), int((root.duals <= gap).sum()))):
+            chosen, loss = _pack(graph, columns, near[1], root, gap, deadline, quota)
         if loss <= gap:
             return chosen
         gap = min(4 * gap, loss * (1 + 1e-6) + 1e-3)
@@ -45,12 +49,12 @@ def close_gap(
 
 
 def _pack(
-    graph: Graph, columns: list[Column], gains: Floats, duals: Floats, gap: float, deadline: Deadline,
+    graph: Graph, columns: list[Column], gains: Floats, root: Relaxation, gap: float, deadline: Deadline,
     quota: Quota | None,
 ) -> tuple[list[Column], float]:  # fmt: skip
     solver = pywraplp.Solver.CreateSolver("SCIP")
     solver.SetSolverSpecificParametersAsString(_SCIP)
-    objective = solver.Objective()
+    objective, duals = solver.Objective(), root.duals
     rows = [solver.Constraint(1 if dual > 0 else 0, 1) for dual in duals.tolist()]
     for vertex in np.flatnonzero((duals > 0) & (duals <= gap)).tolist():
         unmatched = solver.BoolVar("")
@@ -61,6 +65,12 @@ def _pack(
         objective.SetCoefficient(variable, -gain)
         for vertex in graph.vertices_of(column):
             rows[vertex].SetCoefficient(variable, 1)
+    for cut, price in root.cuts:
+        row, unused = solver.Constraint(cut.limit, cut.limit), solver.IntVar(0, cut.limit, "")
+        row.SetCoefficient(unused, 1)
+        objective.SetCoefficient(unused, price)
+        for variable, column in zip(variables, columns, strict=True):
+            row.SetCoefficient(variable, cut.coefficient(column))
     if quota:
         row, surplus = solver.Constraint(quota.count, quota.count), solver.IntVar(0, graph.pairs, "")
         row.SetCoefficient(surplus, -1)
@@ -78,7 +88,9 @@ def _pack(
         raise deadline.missed()
     if status != pywraplp.Solver.OPTIMAL:
         raise LimitError("the integer solver failed, most likely because the weights span too many orders of magnitude")
-    return [c for c, variable in zip(columns, variables, strict=True) if variable.solution_value() > 0.5], objective.Value()
+    return [
+        c for c, variable in zip(columns, variables, strict=True) if variable.solution_value() > 0.5
+    ], objective.Value()
 
 
 def _run(solver: pywraplp.Solver, deadline: Deadline) -> int:

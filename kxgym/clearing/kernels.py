@@ -94,13 +94,13 @@ def revalue(columns: Ints, kinds: NDArray[np.int64], values: Floats, weight: Flo
 
 @compiled
 def price_cycles(
-    cycles: Ints, target: Ints, weight: Floats, live: Floats, duals: Floats, floor: float, every: bool,
-    out: Ints, gains: Floats,
+    cycles: Ints, target: Ints, weight: Floats, live: Floats, duals: Floats, penalty: Floats, floor: float,
+    every: bool, out: Ints, gains: Floats,
 ) -> int:  # fmt: skip
     """Write cycles with reduced gain above `floor` to `out`: `every` one, or the best of each lowest vertex."""
     count, last = 0, -1
     for j in range(len(cycles)):
-        reach, total, cost, lowest, length = 1.0, 0.0, 0.0, 0, 0
+        reach, total, cost, lowest, length = 1.0, 0.0, penalty[j] if len(penalty) else 0.0, 0, 0
         for i in range(cycles.shape[1]):
             edge = cycles[j, i]
             if edge >= 0:

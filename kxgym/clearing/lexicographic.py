@@ -59,7 +59,7 @@ class Lexicographic:
             met = sum(share * self._count([column]) for column, share in relaxed.support) > count - 1e-6
             low, high = (low, middle) if met else (middle, high)
         quota = Quota(self.sensitised, count, price)
-        best = close_gap(self.graph, priced, live, relaxed.duals, 0.02 * weight.max(), _MAX_COLUMNS, deadline, quota)
+        best = close_gap(self.graph, priced, live, relaxed, 0.02 * weight.max(), _MAX_COLUMNS, deadline, quota)
         if best is None:
             raise LimitError("too many chains for lexicographic fair clearing: lower the chain cap")
         return best

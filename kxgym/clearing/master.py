@@ -6,11 +6,12 @@ import numpy as np
 from ortools.linear_solver import linear_solver_pb2, pywraplp
 
 from kxgym.clearing import kernels
+from kxgym.clearing.cuts import OddSet
 from kxgym.clearing.graph import Column, Graph, unpadded
 from kxgym.clearing.kernels import Floats, Ints
 from kxgym.errors import LimitError
 
-_SPARE_COLUMNS = 100
+_SPARE_COLUMNS, _SPARE_CUTS = 100, 12
 Support = list[tuple[Column, float]]
 
 
@@ -25,6 +26,7 @@ class Master:
         self._settings.SetIntegerParam(self._settings.SCALING, self._settings.SCALING_OFF)
         self._response = linear_solver_pb2.MPSolutionResponse()
         self._clock = 0
+        self.cuts: list[OddSet] = []
         self._reset()
 
     def _reset(self) -> None:
@@ -34,6 +36,7 @@ class Master:
         self._rows: dict[int, pywraplp.Constraint] = {}
         self._row_vertices = np.empty(0, np.int64)
         self._variables: list[pywraplp.Variable] = []
+        self._costs: list[float] = []
         self._known: set[Column] = set()
         self.columns: list[Column] = []
         self._edges = np.empty((256, self.graph.width), np.int32)
@@ -69,9 +72,22 @@ class Master:
             if constraint is None:
                 constraint = self._rows[vertex] = self._lp.Constraint(-np.inf, 1.0)
             constraint.SetCoefficient(variable, vertices.count(vertex))
+        for place, cut in enumerate(self.cuts, self.graph.vertices):
+            if coefficient := cut.coefficient(column):
+                self._rows[place].SetCoefficient(variable, coefficient)
         self._variables.append(variable)
+        self._costs.append(value)
         self._known.add(column)
         self.columns.append(column)
+
+    def add_cut(self, cut: OddSet) -> None:
+        # Its row and its dual come after the vertices'.
+        row = self._rows[self.graph.vertices + len(self.cuts)] = self._lp.Constraint(-np.inf, cut.limit)
+        for variable, column in zip(self._variables, self.columns, strict=True):
+            if coefficient := cut.coefficient(column):
+                row.SetCoefficient(variable, coefficient)
+        self.cuts.append(cut)
+        self._row_vertices = np.fromiter(self._rows, np.int64)
 
     def restrict(self, weight: Floats, live: Floats) -> None:
         """Make the LP's columns follow `live`, changing only those that differ."""
@@ -80,20 +96,21 @@ class Master:
         changed = self._changed[:count]
         for j, value in zip(changed.tolist(), values[changed].tolist(), strict=True):
             self._variables[j].SetUb(np.inf if value else 0.0)
-            if value:
+            if value and value != self._costs[j]:
                 self._objective.SetCoefficient(self._variables[j], value)
+                self._costs[j] = value
 
     def solve(self) -> tuple[float, Support, Floats]:
-        """The LP's value, the columns it uses with their shares, and a dual for each vertex."""
-        duals = np.zeros(self.graph.vertices)
+        """The LP's value, the columns it uses with their shares, and a dual for each vertex and then each cut."""
+        duals = np.zeros(self.graph.vertices + len(self.cuts))
         if not self.columns:
             return 0.0, [], duals
         if self._lp.Solve(self._settings) != pywraplp.Solver.OPTIMAL:
             raise LimitError("the LP solver failed, most likely because the weights span too many orders of magnitude")
         response = self._response
         self._lp.FillSolutionResponseProto(response)
-        shares = np.array(response.variable_value)
-        duals[self._row_vertices] = response.dual_value
+        shares = np.fromiter(response.variable_value, np.float64, len(self.columns))
+        duals[self._row_vertices] = np.fromiter(response.dual_value, np.float64, len(self._rows))
         used = (shares > 1e-7).nonzero()[0]
         self._clock += 1
         self._last_used[used] = self._clock
@@ -104,9 +121,12 @@ class Master:
     def trim(self, weight: Floats, live: Floats, spare: int) -> None:
         """Every solve pays for every column, so start again from the recently used ones when there are many."""
         count = len(self.columns)
-        if count > _SPARE_COLUMNS + spare * len(self._rows):
+        if count > _SPARE_COLUMNS + spare * len(self._rows) or len(self.cuts) > spare * _SPARE_CUTS:
             keep = np.argsort(-self._last_used[:count], kind="stable")[: count // 2]
             edges, last_used = self._edges[keep], self._last_used[keep]
+            cuts, self.cuts = self.cuts[-spare * _SPARE_CUTS // 2 :], []
             self._reset()
+            for cut in cuts:
+                self.add_cut(cut)
             self.add(edges, weight, live)
             self._last_used[: len(keep)] = last_used

@@ -52,7 +52,7 @@ class ClearingPolicy:
         key = rejected.union(~edge for edge in accepted) if self._rules.failure_aware else rejected
         matching = self._recent.get(key)
         if matching is None:
-            matching = self._older.get(key) or self._unchanged(key, rejected) or self._solve(rejected, accepted)
+            matching = self._older.get(key) or self._unchanged(key, rejected) or self.solve(rejected, accepted)
             self._held += len(key) + len(matching.edges) + 4
             if self._held > _CACHE_SIZE:
                 self._older, self._recent, self._held = self._recent, {}, 0
@@ -69,7 +69,8 @@ class ClearingPolicy:
                     return known
         return None
 
-    def _solve(self, rejected: frozenset[int], accepted: frozenset[int]) -> Matching:
+    def solve(self, rejected: frozenset[int], accepted: frozenset[int]) -> Matching:
+        """Like `clear`, but never from the cache."""
         live, place = self._live.copy(), self.graph.place
         for edge in rejected:
             if place[edge] >= 0:

@@ -64,7 +64,7 @@ def format_of(path: Path, format: str | None) -> str:
     by_suffix = _BY_SUFFIX.get(plain_name(path).suffix.lower())
     if format is not None and format not in WRITERS:
         raise InputError(f"unknown format {format!r}; choose from {', '.join(WRITERS)}")
-    if format == "unos" or (format, by_suffix) == ("uk-json", "kxgym"):
+    if format == "unos" or (format == "uk-json" and by_suffix == "kxgym"):
         return format
     if by_suffix is None or format not in (None, by_suffix):
         raise InputError(f"{path}: the suffix must match the format: one of {', '.join(POOL_SUFFIXES)}, or none")

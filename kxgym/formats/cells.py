@@ -56,7 +56,9 @@ def parse_number(text: str, mark: str | None = ".") -> float:
     if mark != "." or not _NUMBER.fullmatch(text):
         plain = _GROUPING.sub("", text).replace("\u2212", "-")
         if mark is None and _EITHER_WAY.fullmatch(plain):
-            raise InputError(f"{text!r} may hold a decimal mark or a thousands mark; save with another count of decimals")
+            raise InputError(
+                f"{text!r} may hold a decimal mark or a thousands mark; save with another count of decimals"
+            )
         group = "." if mark == "," else ","
         if re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}(\{group}\d{{3}})+(\{mark or '.'}\d*)?", plain):
             plain = plain.replace(group, "")

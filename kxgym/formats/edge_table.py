@@ -130,7 +130,9 @@ def edge_values(pool: Pool) -> tuple[list[str], list[list[float]]]:
     """The names of the probability columns, if any, and each edge's weight followed by its probabilities."""
     if pool.probabilities is None:
         return [], pool.weights[:, None].tolist()
-    return list(PROBABILITIES), [[w, *p] for w, p in zip(pool.weights.tolist(), pool.probabilities.tolist(), strict=True)]
+    return list(PROBABILITIES), [
+        [w, *p] for w, p in zip(pool.weights.tolist(), pool.probabilities.tolist(), strict=True)
+    ]
 
 
 def write(pool: Pool, path: Path) -> None:

@@ -35,13 +35,17 @@ def located(where: object) -> Iterator[None]:
 
 @dataclass
 class Table:
-    """The rows under a header. `places` maps our name for each column found to its position."""
+    """The rows under a header. `places` maps our name for each column found to its position.
+
+    A workbook has no `delimiter`, and the table is on its `sheet`.
+    """
 
     path: Path
     header: list[str]
     places: dict[str, int]
     lines: list[tuple[int, list[str]]]
     delimiter: str | None
+    sheet: int
     _marks: dict[str, str | None] = field(default_factory=dict)
 
     def __iter__(self) -> Iterator[Row]:
@@ -98,7 +102,7 @@ class Row:
 def read_table(path: Path, columns: Columns, required: Sequence[str], reading: Reading) -> Table:
     """Find the header that has the `required` columns, under any of their names, and read the rows below it."""
     best: dict[str, int] = {}
-    for delimiter, lines in _readings(path, reading):
+    for sheet, (delimiter, lines) in enumerate(_readings(path, reading)):
         rest = iter(lines)
         for line, header in islice(rest, _HEADER_WITHIN):
             places = _find_columns(header, columns)
@@ -107,7 +111,7 @@ def read_table(path: Path, columns: Columns, required: Sequence[str], reading: R
                 for place in places.values():
                     if names.count(names[place]) > 1:
                         raise InputError(f"{path}, line {line}: two columns are called {header[place]!r}")
-                return Table(path, header, places, list(_body(path, header, rest, delimiter)), delimiter)
+                return Table(path, header, places, list(_body(path, header, rest, delimiter)), delimiter, sheet)
             best = max(best, places, key=len)
     missing = ", ".join(repr(columns[name][0]) for name in required if name not in best)
     raise InputError(f"{path}, line 1: no header row found; the table lacks a column {missing}")
@@ -130,7 +134,9 @@ def _body(path: Path, header: list[str], lines: Lines, delimiter: str | None) ->
             continue
         # In a text file, a cell beyond the header means a stray delimiter has shifted the row.
         if delimiter and any(values[len(header) :]):
-            raise InputError(f"{path}, line {line}: {len(values)} cells under a header of {width}; is a comma unquoted?")
+            raise InputError(
+                f"{path}, line {line}: {len(values)} cells under a header of {width}; is a comma unquoted?"
+            )
         yield line, values
 
 

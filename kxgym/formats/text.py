@@ -59,8 +59,11 @@ class Reading:
     def text(self, path: Path) -> str:
         return self.decode(read_bytes(path), path)
 
+    def encoding_of(self, data: bytes, path: Path) -> str:
+        return _marked_encoding(data) or self.encoding or self._guess(data, path)
+
     def decode(self, data: bytes, path: Path) -> str:
-        encoding = _marked_encoding(data) or self.encoding or self._guess(data, path)
+        encoding = self.encoding_of(data, path)
         try:
             text = data.decode(encoding)
         except LookupError:

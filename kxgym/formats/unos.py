@@ -63,7 +63,7 @@ def read(folder: Path, builder: PoolBuilder, reading: Reading) -> None:
                 in_run.add(row.id("recipient") or "")
         _add_donors(read_table(path, _COLUMNS, ("donor", "recipient"), reading), builder, in_run, pairs)
     elif not {"donor_pair", "paired_recipient"} & edges.places.keys():
-        raise InputError(f"{edge_file}, line 1: with no donor file, the column \"Donor's KPD Pair ID\" is needed")
+        raise InputError(f'{edge_file}, line 1: with no donor file, the column "Donor\'s KPD Pair ID" is needed')
     edge_table.add_edges(edges, builder, reading, unos=True, pairs=pairs)
 
 
@@ -99,7 +99,9 @@ def write(pool: Pool, folder: Path) -> None:
     for edge, numbers in enumerate(values):
         donor, recipient = pool.people(edge)
         edges.append([recipient.id, recipient.id, donor.id, donor.recipient, *numbers])
-    donors = [[d.recipient, d.recipient, d.id, d.centre, truth[d.recipient is None], d.blood_group] for d in pool.donors]
+    donors = [
+        [d.recipient, d.recipient, d.id, d.centre, truth[d.recipient is None], d.blood_group] for d in pool.donors
+    ]
     recipients = [[r.id, r.id, r.centre, r.cpra, truth[r.highly_sensitised], r.blood_group] for r in pool.recipients]
     ids = ["KPD_PAIR_ID", "KPD_CANDIDATE_ID"]
     write_table(folder / "run_donor.csv", [[*ids, "KPD_DONOR_ID", "HOME_CTR", "NON_DIRECTED_DONOR", "ABO"], *donors])

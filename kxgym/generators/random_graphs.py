@@ -22,7 +22,7 @@ def erdos_renyi(vertices: int = 50, p: float = 0.01, *, seed: int = 0, weights: 
     joined = uniform("erdos-renyi", seed, everyone[:, None], everyone) < p
     np.fill_diagonal(joined, False)
     source, target = np.nonzero(joined)
-    paired = joined.any(axis=0)
+    paired = np.isin(everyone, target)
     return Pool(
         tuple(Donor(str(v), str(v) if paired[v] else None) for v in range(vertices)),
         tuple(Recipient(str(v)) for v in range(vertices) if paired[v]),

@@ -66,7 +66,9 @@ def history(seed: int, scale: float = 1.0, part: int = 0, success: float = _SUCC
         problem = Problem(pool)
         matching = problem.clear()
         works = uniform(seed, "success", now, pool.edge_keys) < success
-        done = np.array([pool.ids(edge) for edge in problem.realised(matching, works)], np.int64).reshape(-1, 2)
+        done = np.array([pool.ids(edge) for edge in problem.realised(matching.structures, works)], np.int64).reshape(
+            -1, 2
+        )
         broken = np.array([pool.ids(edge) for edge in sorted(matching.edges) if not works[edge]], np.int64)
         stays = ~np.isin(members, np.append(done[:, 0] // 10, done[:, 1]))
         members = members[stays & (uniform(seed, "departure", now, members) >= _DEPARTURE)]
@@ -100,7 +102,11 @@ def _donor_groups(seed: int, donors: NDArray[np.int64]) -> NDArray[np.int64]:
 
 
 def _compatible(
-    seed: int, donors: NDArray[np.int64], patients: NDArray[np.int64], group: NDArray[np.int64], cpra: NDArray[np.float64]
+    seed: int,
+    donors: NDArray[np.int64],
+    patients: NDArray[np.int64],
+    group: NDArray[np.int64],
+    cpra: NDArray[np.float64],
 ) -> NDArray[np.bool_]:
     crossmatch = uniform(seed, "crossmatch", donors, patients) < _COMPATIBILITY * (1 - cpra / 100)
     return abo_compatible(_donor_groups(seed, donors), group) & crossmatch
@@ -112,7 +118,9 @@ def snapshot_pool(snapshot: Snapshot, name: str = "unos-like", weights: str = "p
     seed, members = snapshot.seed, np.sort(snapshot.members)
     patients = members[~_is_ndd(members)]
     group, cpra = _patients(seed, patients)
-    second = (uniform(seed, "second", patients) < _SECOND_DONOR) & ~_compatible(seed, 10 * patients + 1, patients, group, cpra)
+    second = (uniform(seed, "second", patients) < _SECOND_DONOR) & ~_compatible(
+        seed, 10 * patients + 1, patients, group, cpra
+    )
     donors = np.sort(np.append(10 * members, 10 * patients[second] + 1))
     joined = _compatible(seed, donors[:, None], patients, group, cpra)
     joined[np.searchsorted(donors, snapshot.failed[:, 0]), np.searchsorted(patients, snapshot.failed[:, 1])] = False

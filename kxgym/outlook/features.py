@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from kxgym.matching import Structure
 from kxgym.outlook.spending import GAIN, WORTH, Outlook
+from kxgym.state import State
 
 # Weights are trained on these lists: a change to either needs a new version, with the old one kept for old weights.
 FEATURE_VERSION = 1
@@ -23,6 +24,7 @@ CONTEXT_FEATURES = ("budget", "inverse_budget", "worth", "best_gain", "value", "
 LINK_TYPES = ("next", "previous", "drops", "dropped_by", "brings", "brought_by")
 ADVANTAGE, ASKABLE = NODE_FEATURES.index("advantage"), NODE_FEATURES.index("askable")
 FEATURE_BOUND = 50.0
+_STRUCTURE_COLUMNS = [*range(8), 12, 13]
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,7 @@ def view_of(outlook: Outlook) -> View:
         changes.append((len(dropped) / 4, len(added) / 4, lost / scale))
     best_gain = float(table[:, GAIN].max()) if askable else 0.0
     if edges:
-        nodes[:, [0, 1, 2, 3, 4, 5, 6, 7, 12, 13]] = [rows[place] for place in range(len(edges))]
+        nodes[:, _STRUCTURE_COLUMNS] = [rows[place] for place in range(len(edges))]
         nodes[:, 8] = problem.utility[edges] / scale
         outcomes = problem.outcomes
         for column, values in enumerate((outcomes.p_reject, outcomes.p_success_accept, outcomes.p_success_noquery), 9):
@@ -101,6 +103,20 @@ def view_of(outlook: Outlook) -> View:
     )
 
 
+def with_all_matchable(view: View, state: State, slots: int) -> View:
+    """Make every allowed edge askable, and fill the free slots with the other matchable edges."""
+    problem, shown = state.problem, set(view.edges)
+    extra = state.allowed(edge for edge in problem.matchable if edge not in shown)[: max(0, slots - len(shown))]
+    edges = view.edges + extra
+    nodes = np.pad(view.nodes, ((0, len(extra)), (0, 0)))
+    columns = {"weight": np.minimum(problem.utility[edges] / view.scale, FEATURE_BOUND)}
+    columns |= {name: values[edges] for name, values in vars(problem.outcomes).items()}
+    for name, values in columns.items():
+        nodes[:, NODE_FEATURES.index(name)] = values
+    nodes[:, ASKABLE] = np.isin(edges, state.allowed(edges))
+    return replace(view, edges=edges, nodes=nodes)
+
+
 def _structure_rows(outlook: Outlook, structure: Structure, matched: float, scale: float) -> list[tuple[float, ...]]:
     problem, accepted = outlook.state.problem, outlook.state.accepted
     value = problem.expected((structure,), accepted) / scale
@@ -108,7 +124,17 @@ def _structure_rows(outlook: Outlook, structure: Structure, matched: float, scal
     open_ = [edge not in accepted for edge in structure]
     chain, length, unasked = problem.is_chain(structure), len(structure) / 4, sum(open_) / 4
     return [
-        (matched, not open_[i], edge in outlook.swaps, chain, length, chain * i / 4, unasked)
-        + (chain * sum(open_[:i]) / 4, value, at_risk)
+        (
+            matched,
+            not open_[i],
+            edge in outlook.swaps,
+            chain,
+            length,
+            chain * i / 4,
+            unasked,
+            chain * sum(open_[:i]) / 4,
+            value,
+            at_risk,
+        )
         for i, edge in enumerate(structure)
     ]

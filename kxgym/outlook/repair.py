@@ -72,7 +72,8 @@ def _repair_all(
                         prices[ndd] = 0.0 if freed[ndd] else _TAKEN
                     chain_bounds(first, target, distance, weight, live, prices, bounds)
                     if price_chains(
-                        pairs, first, target, weight, live, prices, bounds, True, False, gain, 1, 100_000, found, gains, 0
+                        pairs, first, target, weight, live, prices, bounds, True, False, gain, 1, 100_000,
+                        found, gains, 0,
                     ) > 0:  # fmt: skip
                         gain = gains[0]
                         for k in range(rows.shape[1]):

@@ -44,7 +44,8 @@ class Outlook:
 def look_ahead(state: State, swaps: Swaps) -> Outlook:
     problem = state.problem
     edges: list[int] = []
-    groups, starts, code = [0], [], []
+    code: list[int] = []
+    groups, starts = [0], []
     for structure in state.matching.structures:
         for edge in structure:
             if edge in swaps:
@@ -60,7 +61,7 @@ def look_ahead(state: State, swaps: Swaps) -> Outlook:
     for edge in state.accepted:
         success[edge] = outcomes.p_success_accept[edge]
     table = _plan(
-        *(np.array(numbers, np.int32) for numbers in (edges, groups, starts, code)),
+        np.array(edges, np.int32), np.array(groups, np.int32), np.array(starts, np.int32), np.array(code, np.int32),
         success, outcomes.p_success_accept, outcomes.p_reject, problem.utility, problem.runs_in_part,
         min(state.budget_left, _HORIZON), RENEWAL,
     )  # fmt: skip
@@ -134,7 +135,11 @@ def _plan(
                     at += abs(code[at]) + 1
                 renewed = min(max(new_risk / at_risk, -1.0), 1.5) if at_risk > 0 else 0.0
                 gain = (1 - refusal[edge]) * accept + refusal[edge] * reject
-                steps[row, taken, 0], steps[row, taken, 1], steps[row, taken, 2] = gain, refusal[edge], renewal * renewed
+                steps[row, taken, 0], steps[row, taken, 1], steps[row, taken, 2] = (
+                    gain,
+                    refusal[edge],
+                    renewal * renewed,
+                )
                 if taken == 0:
                     table[row, ACCEPT], table[row, REJECT] = accept, reject
                     table[row, GAIN], table[row, RENEWED] = gain, renewed

@@ -10,10 +10,10 @@ from gymnasium import spaces
 from numpy.typing import NDArray
 
 from kxgym.envs.episodes import Observation, PoolEnv, PoolGenerator, padded
+from kxgym.envs.observation import graph_arrays, observation_space, observe
 from kxgym.envs.prescreen import viewer
-from kxgym.envs.prescreen.observation import observation_space, observe, with_all_matchable
 from kxgym.errors import InputError, check_count
-from kxgym.outlook.features import ASKABLE, view_of
+from kxgym.outlook.features import ASKABLE, CONTEXT_FEATURES, NODE_FEATURES, view_of, with_all_matchable
 from kxgym.outlook.repair import repaired_swaps
 from kxgym.outlook.spending import look_ahead
 from kxgym.outlook.swaps import solved_swaps
@@ -63,20 +63,20 @@ class PreScreenEnv(PoolEnv[int | np.integer]):
         render_mode: str | None = None,
         **problem: Any,
     ) -> None:
-        super().__init__(pools)
+        super().__init__(pools, render_mode)
         candidates = candidates or ("matchable" if problem.get("policy") == "failure-aware" else "matched")
         check_count("slots", slots, 1)
         for name, value, choices in (
             ("reward", reward, REWARDS),
             ("candidates", candidates, ("matched", "matchable")),
             ("gains", gains, ("solved", "estimated")),
-            ("render_mode", render_mode, (None, "ansi", "rgb_array")),
         ):
             if value not in choices:
-                raise InputError(f"unknown {name} {value!r}; choose from {', '.join(map(str, choices))}")
-        self.limits, self.render_mode = Limits(budget, per_recipient, per_centre), render_mode
+                raise InputError(f"unknown {name} {value!r}; choose from {', '.join(choices)}")
+        self.limits = Limits(budget, per_recipient, per_centre)
         self.slots = self.stop_action = slots
-        self.observation_space, self.action_space = observation_space(slots), spaces.Discrete(slots + 1)
+        self.observation_space = observation_space(slots, len(NODE_FEATURES), len(CONTEXT_FEATURES))
+        self.action_space = spaces.Discrete(slots + 1)
         self._reward, self._candidates, self._settings = reward, candidates, problem
         self._swaps = solved_swaps if gains == "solved" else repaired_swaps
         self._problem: Problem | None = None
@@ -89,13 +89,9 @@ class PreScreenEnv(PoolEnv[int | np.integer]):
             self._problem = Problem(pool, **self._settings)
         return State(self._problem, self.limits)
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Observation, dict[str, Any]]:
-        super().reset(seed=seed)
-        self.state = self._start(self._draw_pool(options))
-        self._hidden = HiddenAnswers(self.state.problem, self._draw_seed())
-        self._running = True
+    def _begin(self, pool: Pool, seed: int) -> tuple[Observation, dict[str, Any]]:
+        self.state = self._start(pool)
+        self._hidden = HiddenAnswers(self.state.problem, seed)
         return self._observe(), self._info()
 
     def step(self, action: int | np.integer) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
@@ -121,7 +117,7 @@ class PreScreenEnv(PoolEnv[int | np.integer]):
             return 0.0
         if self._reward == "terminal":
             return state.value - problem.baseline
-        transplants = problem.realised(state.matching, self._hidden.works(state.accepted))
+        transplants = problem.realised(state.matching.structures, self._hidden.works(state.accepted))
         return float(problem.utility[transplants].sum()) - problem.baseline
 
     def _relative(self, change: float) -> float:
@@ -156,10 +152,11 @@ class PreScreenEnv(PoolEnv[int | np.integer]):
         In the whole graph, `x` marks NDDs and `edge_attr` is weight, P_R, P_Q, P_N, matched, accepted, rejected.
         """
         if not whole:
-            view = self._view
-            return {"x": view.nodes, "edge_index": view.links[:2], "edge_type": view.links[2], "context": view.context[None]}
+            return graph_arrays(self._view)
         state, pool = self.state, self.state.problem.pool
-        flags = [np.isin(np.arange(pool.n_edges), list(s)) for s in (state.matching.edges, state.accepted, state.rejected)]
+        flags = [
+            np.isin(np.arange(pool.n_edges), list(s)) for s in (state.matching.edges, state.accepted, state.rejected)
+        ]
         columns = [pool.weights, *vars(state.problem.outcomes).values(), *flags]
         return {
             "x": (np.arange(pool.n_vertices) >= pool.n_pairs).astype(np.float32)[:, None],
@@ -167,7 +164,8 @@ class PreScreenEnv(PoolEnv[int | np.integer]):
             "edge_attr": np.column_stack(columns).astype(np.float32),
         }
 
+    def _text(self) -> str:
+        return viewer.draw_text(self.state)
+
     def render(self) -> Any:
-        if self.render_mode is None:
-            return None
-        return (viewer.draw_text if self.render_mode == "ansi" else viewer.draw_pixels)(self.state)
+        return viewer.draw_pixels(self.state) if self.render_mode == "rgb_array" else super().render()

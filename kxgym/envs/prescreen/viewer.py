@@ -15,9 +15,10 @@ if TYPE_CHECKING:
 GREEN, GREY, RED = "#11814f", "#6b7280", "#c2362b"
 
 
-def draw_text(state: State) -> str:
+def draw_text(state: State, left: str | None = None) -> str:
     pool = state.problem.pool
-    lines = [f"{pool.name}: expected weight {state.value:.4g}, {state.budget_left} queries left"]
+    left = left or f"{state.budget_left} queries left"
+    lines = [f"{pool.name}: expected weight {state.value:.4g}, {left}"]
     for structure in state.matching.structures:
         steps = ["{} -> {}".format(*pool.ids(e)) + (" (accepted)" if e in state.accepted else "") for e in structure]
         lines.append(f"{'chain' if state.problem.is_chain(structure) else 'cycle'}: {', '.join(steps)}")

@@ -1,0 +1,51 @@
+"""python -m agents: list the agents, rank a pool's edges, or name the next one to ask about."""
+
+from __future__ import annotations
+
+import sys
+from argparse import Namespace
+from collections.abc import Sequence
+from pathlib import Path
+
+from agents.analyst.commands import OUT_DIR_FILE, next_command, rank_command
+from agents.table import TABLE
+from kxgym import cli
+
+
+def list_command(args: Namespace) -> None:
+    """Show the agents' names."""
+    rows = [(env, name, about) for env, agents in TABLE.items() for name, (_, about) in agents.items()]
+    if args.json:
+        cli.print_json({"agents": [dict(zip(("env", "name", "about"), row, strict=True)) for row in rows]})
+    else:
+        cli.print_table(("env", "agent", "what it asks"), rows)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = cli.Parser(prog="python -m agents", description="Choose which edges to ask about.")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    cli.add_command(commands, "list", list_command)
+    flags = (*cli.LIMIT_FLAGS, *cli.PROBLEM_FLAGS, "encoding", "seed")
+    rank = cli.add_command(commands, "rank", rank_command, *flags)
+    rank.add_argument("pool", nargs="?", type=Path, help="a pool file or UNOS folder")
+    rank.add_argument("--budget", "--num-prescreen-edges", **cli.FLAGS["budget"])
+    rank.add_argument("--out", type=Path, metavar="FILE", help="the list, as CSV or xlsx")
+    rank.add_argument("--report", type=Path, metavar="FILE", help="an HTML page for a committee")
+    rank.add_argument("--time-limit", type=float, metavar="SECONDS", help="stop searching, and keep the picks so far")
+    rank.add_argument("--kpd-dir", type=Path, metavar="DIR", help="the same as POOL")
+    rank.add_argument("--kpd-csv", type=Path, metavar="FILE", help="the same as POOL")
+    rank.add_argument("--out-dir", type=Path, metavar="DIR", help=f"write the list here, as {OUT_DIR_FILE}")
+    next_ = cli.add_command(commands, "next", next_command, "budget", *flags)
+    next_.add_argument("pool", type=Path, help="a pool file or UNOS folder")
+    next_.add_argument("--answers", type=Path, metavar="FILE", help="a table with columns donor, recipient, answer")
+    next_.add_argument("--interactive", action="store_true", help="ask in turn, and save each answer at once")
+    next_.add_argument("--agent", default="lookahead", help="a multi-stage agent (default: lookahead)")
+    for command in (rank, next_):
+        command.add_argument("--p-reject", type=float, metavar="P", help="an edge is refused when asked (0.5)")
+        command.add_argument("--p-success-accept", type=float, metavar="P", help="an accepted edge goes ahead (1)")
+        command.add_argument("--p-success-noquery", type=float, metavar="P", help="an unasked edge goes ahead (0.5)")
+    return cli.run(parser, argv)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,1 @@
+"""Strategies for the query-commit problem (Molinaro and Ravi)."""

@@ -1,0 +1,118 @@
+"""python -m eval: compare agents, reproduce a paper's experiment, or run the benchmarks."""
+
+from __future__ import annotations
+
+import argparse
+import re
+import sys
+from argparse import Namespace
+from collections.abc import Sequence
+from pathlib import Path
+
+from eval.bench import SECTIONS, run_benchmarks
+from eval.reproduce import EXPERIMENTS, reproduce
+from eval.runner import KINDS, evaluate
+from eval.tables import print_summary
+from kxgym import InputError, cli, load_pools
+
+_ROWS_SHOWN = 40
+
+
+def _budgets(text: str) -> list[int]:
+    spans = [re.fullmatch(r"(\d{1,6})(?:-(\d{1,6}))?", part.strip()) for part in text.split(",")]
+    budgets = [range(int(span[1]), int(span[2] or span[1]) + 1) if span else range(0) for span in spans]
+    if not all(budgets):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a budget of 0 or more, a list 1,3,10 or a range 1-10")
+    return [budget for span in budgets for budget in span]
+
+
+def _agents(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",") if name.strip()]
+
+
+def compare(args: Namespace) -> int:
+    kind = KINDS[args.env]
+    pools = load_pools(args.pools or kind.pools, encoding=args.encoding)[: args.limit]
+    cli.tell_notes(pools if args.pools else ())
+    settings = cli.problem_settings(args)
+    if args.env != "prescreen" and (args.policy != "max-weight" or args.favour):
+        raise InputError(f"--policy and --favour do not apply to the {args.env} env")
+    evaluation = evaluate(
+        pools,
+        args.agents and [name for names in args.agents for name in names],
+        args.budget and [budget for budgets in args.budget for budget in budgets],
+        **{name: getattr(args, name) for name in ("env", "episodes", "seed", "per_recipient", "per_centre", "versus")},
+        **{name: getattr(args, name) for name in ("out", "overwrite", "jobs", "cluster")},
+        **settings,
+    )
+    failures = [row for row in evaluation.results if "error" in row]
+    if len(failures) == len(evaluation.results) and all(row["refused"] for row in failures):
+        raise InputError(failures[0]["error"])
+    for row in failures[:_ROWS_SHOWN]:
+        cli.tell(f"error: {row['agent']} on {row['pool']}, budget {row['budget']}, {row['error']}")
+    if args.json:
+        cli.print_json(evaluation.document())
+    else:
+        if len(evaluation.results) <= _ROWS_SHOWN:
+            header = list(dict.fromkeys(("pool", "agent", "budget", "value", kind.score, "stderr")))
+            cli.print_table(header, [[row.get(name) for name in header] for row in evaluation.results])
+            print()
+        print_summary(evaluation.summary, kind.score_label, evaluation.settings["versus"])
+    if args.out:
+        cli.tell(f"wrote {args.out / 'report.html'}")
+    return 1 if failures else 0
+
+
+def reproduce_command(args: Namespace) -> None:
+    """Rerun a paper's experiment, and print our figures beside theirs."""
+    found = reproduce(args.name, args.seed, args.limit, args.jobs, args.cluster)
+    if args.json:
+        cli.print_json(found)
+    else:
+        cli.say(found["about"])
+        cli.print_table(("cell", "paper", "ours"), [(c["name"], c["paper"], c["ours"]) for c in found["cells"]])
+
+
+def bench_command(args: Namespace) -> None:
+    """Time our clearing beside other solvers, in one process."""
+    rows = run_benchmarks(args.only or list(SECTIONS), args.limit or 10, args.seed)
+    if args.json:
+        cli.print_json({"benchmarks": rows})
+    else:
+        header = ("section", "name", "count", "mean_ms", "median_ms", "p99_ms", "times_ours", "note")
+        cli.print_table(header, [[row.get(name) for name in header] for row in rows])
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    parser = cli.Parser(prog="python -m eval", description="Compare agents on pools.")
+    limit = {"type": cli.whole(1), "metavar": "N", "help": "use only this many pools"}
+    # Told apart by hand, because argparse would let a command's defaults override the same flags given before it.
+    if words[:1] in (["reproduce"], ["bench"]):
+        commands = parser.add_subparsers()
+        repeat = cli.add_command(commands, "reproduce", reproduce_command, "seed", "jobs", "cluster")
+        repeat.add_argument("name", choices=list(EXPERIMENTS))
+        bench = cli.add_command(commands, "bench", bench_command, "seed")
+        bench.add_argument("--only", nargs="+", choices=list(SECTIONS), help="the sections to run")
+        for command in (repeat, bench):
+            command.add_argument("--limit", **limit)  # type: ignore[arg-type]
+        return cli.run(parser, words)
+    parser.epilog = "Other commands: python -m eval reproduce NAME, and python -m eval bench."
+    parser.set_defaults(handler=compare)
+    parser.add_argument("--env", choices=list(KINDS), default="prescreen")
+    parser.add_argument("--pools", nargs="+", help="pools, folders of pools or a suite (default: the test suite)")
+    parser.add_argument("--limit", **limit)  # type: ignore[arg-type]
+    parser.add_argument(
+        "--agents", nargs="+", type=_agents, help="names with commas between; see python -m agents list"
+    )
+    parser.add_argument("--budget", "--rounds", nargs="+", type=_budgets, help="one or more, as 10, 1,3,10 or 1-10")
+    parser.add_argument("--episodes", type=cli.whole(1), help="sampled episodes for each pool, where not exact")
+    parser.add_argument("--versus", metavar="AGENT", help="the agent that differences are taken from")
+    parser.add_argument("--out", type=Path, metavar="DIR", help="save results and a report; run again to resume")
+    parser.add_argument("--overwrite", action="store_true", help="start afresh in --out")
+    cli.add_flags(parser, *cli.LIMIT_FLAGS, *cli.PROBLEM_FLAGS, "encoding", "seed", "jobs", "cluster", "json")
+    return cli.run(parser, words)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,78 @@
+"""What the experiments share."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from agents import SingleStageAgent
+from agents.single.mcts import SingleMcts
+from eval.executor import Executor
+from eval.runner import run_tasks
+from eval.statistics import percentiles
+from eval.task import Row, Task
+from kxgym import KxgymError, Limits, Pool, Problem, State
+from kxgym.hashing import seeded
+
+Triple = tuple[float, float, float]
+
+
+def cell(name: str, paper: float | None, ours: float | None) -> Row:
+    return {"name": name, "paper": paper, "ours": ours}
+
+
+def run(tasks: Sequence[Task], executor: Executor, env: str = "prescreen") -> list[Row]:
+    rows = run_tasks(tasks, env, executor, label="running")
+    if failed := next((row for row in rows if "error" in row), None):
+        raise KxgymError(f"{failed['agent']} on {failed['pool']}: {failed['error']}")
+    return rows
+
+
+def percentile_cells(name: str, paper: Triple | None, deltas: Sequence[float | None]) -> list[Row]:
+    ours = percentiles([delta for delta in deltas if delta is not None])
+    return [cell(f"{name}-{key}", paper[i] if paper else None, ours[key]) for i, key in enumerate(ours)]
+
+
+@dataclass
+class _SearchOnce(SingleStageAgent):
+    """Single-stage UCT run once for a pool, as in the paper, and not again for each episode."""
+
+    seed: int
+    deterministic = True
+
+    def select(self, state: State, rng: np.random.Generator) -> list[int]:
+        # The paper gave its search 20 to 60 minutes a pick.
+        return SingleMcts(simulations=30, depth=1, samples=16, exact=4).select(state, seeded("uct", self.seed))
+
+
+def single_stage_agent(method: str, seed: int) -> Any:
+    """The agent behind a method's name in the paper's tables."""
+    agents = {
+        "mcts": _SearchOnce(seed),
+        "greedy": "single-greedy:forced=true:samples=64:exact=6",
+        "random": "single-random",
+    }
+    return agents.get(method, method)
+
+
+def at_iiab_budget(
+    prefix: str,
+    paper: Mapping[str, Triple],
+    pools: Sequence[Pool],
+    settings: dict[str, Any],
+    seed: int,
+    executor: Executor,
+) -> list[Row]:
+    """Each method with as many queries as IIAB takes on each pool."""
+    budgets = [Limits(len(Problem(pool, **settings).clear().edges)) for pool in pools]
+    tasks = [
+        Task(pool, single_stage_agent(method, seed), method, limits, 30, seed, settings)
+        for pool, limits in zip(pools, budgets, strict=True)
+        for method in paper
+    ]
+    rows = run(tasks, executor)
+    deltas = {method: [row["delta"] for row in rows if row["agent"] == method] for method in paper}
+    return [c for method in paper for c in percentile_cells(prefix + method, paper[method], deltas[method])]

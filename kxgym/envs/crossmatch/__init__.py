@@ -1,0 +1,1 @@
+"""`kxgym/Crossmatch-v0`."""

@@ -1,0 +1,110 @@
+"""The environment for rounds of parallel crossmatches."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import NDArray
+
+from kxgym.crossmatch import CrossmatchState, omniscient
+from kxgym.envs.episodes import Observation, PoolEnv, PoolGenerator, padded
+from kxgym.envs.prescreen.viewer import draw_text
+from kxgym.errors import LimitError, check_count
+from kxgym.pool import MAX_PEOPLE, Pool
+from kxgym.state import HiddenAnswers
+from kxgym.suites import PoolsSpec
+
+_FEATURES = 7
+
+
+class CrossmatchEnv(PoolEnv[NDArray[np.int8]]):
+    """Test a batch of edges each round, before failure-aware clearing.
+
+    Observation: `edges`, a row for each matchable edge: present, weight over the largest, chance of failing,
+        passed, failed, in the current matching, testable. `ends` has its two vertices, and `rounds` the share of
+        rounds left. `info["edges"]` holds the pool's edge in each slot.
+    Action: a 0 or 1 for each slot. Edges tested before or past a patient's limit are left out, later slots first.
+    Reward: the change in expected weight, over the omniscient matching's weight. The last step adds the untested
+        value, so the return is the fraction of omniscient.
+    Termination: after `rounds` steps, or on a batch that tests nothing.
+
+    `slots` must hold every matchable edge; by default it is the most that any of the pools has edges.
+    Other arguments go to `Problem`.
+
+        env = gymnasium.make("kxgym/Crossmatch-v0", rounds=3, per_recipient=3)
+        observation, info = env.reset(seed=0)
+        observation, reward, terminated, truncated, info = env.step(observation["edges"][:, 5].astype("int8"))
+    """
+
+    state: CrossmatchState
+
+    def __init__(
+        self,
+        pools: PoolsSpec | PoolGenerator = "unos-like:train",
+        rounds: int = 3,
+        *,
+        per_recipient: int | None = None,
+        slots: int | None = None,
+        render_mode: str | None = None,
+        **problem: Any,
+    ) -> None:
+        super().__init__(pools, render_mode)
+        check_count("rounds", rounds, 1)
+        if slots is None:
+            slots = max(1, *(pool.n_edges for pool in self.pools)) if isinstance(self.pools, list) else 8192
+        check_count("slots", slots, 1)
+        self.slots, self.rounds, self._settings = slots, rounds, {"per_recipient": per_recipient, **problem}
+        self.action_space = spaces.MultiBinary(slots)
+        self.observation_space = spaces.Dict(
+            {
+                "edges": spaces.Box(0, 1, (slots, _FEATURES), np.float32),
+                "ends": spaces.Box(-1, MAX_PEOPLE, (slots, 2), np.float32),
+                "rounds": spaces.Box(0, 1, (1,), np.float32),
+            }
+        )
+
+    def _begin(self, pool: Pool, seed: int) -> tuple[Observation, dict[str, Any]]:
+        self.state = CrossmatchState.start(pool, self.rounds, **self._settings)
+        self._edges = np.array(self.state.problem.matchable, np.int64)
+        if len(self._edges) > self.slots:
+            raise LimitError(f"{pool.name} has {len(self._edges)} matchable edges: make the env with that many slots")
+        self._exists = HiddenAnswers(self.state.problem, seed).accepts
+        self._omniscient = omniscient(self.state.problem, self._exists)
+        return self._observe()
+
+    def step(self, action: NDArray[np.int8]) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        self._check_step(np.asarray(action))
+        wanted = self._edges[np.flatnonzero(np.asarray(action)[: len(self._edges)])].tolist()
+        batch, before = self.state.affordable((edge,) for edge in wanted), self.state.known.value
+        self.state = self.state.after(batch, self._exists)
+        done = not batch or not self.state.rounds_left
+        self._running = not done
+        gain = self.state.known.value - before + done * self.state.problem.baseline
+        observation, info = self._observe()
+        info |= {"tests": len(batch), "illegal": len(batch) < np.count_nonzero(action)}
+        return observation, gain / self._omniscient if self._omniscient else 0.0, done, False, info
+
+    def _observe(self) -> tuple[Observation, dict[str, Any]]:
+        known, edges = self.state.known, self._edges
+        pool, self._testable = known.problem.pool, np.isin(edges, known.allowed(edges.tolist()))
+        flags = [np.isin(edges, list(some)) for some in (known.accepted, known.rejected, known.matching.edges)]
+        weights = pool.weights[edges] / (pool.weights.max(initial=0) or 1)
+        rows = np.column_stack(
+            [np.ones(len(edges)), weights, known.problem.outcomes.p_reject[edges], *flags, self._testable]
+        )
+        ends = np.column_stack([pool.edge_source[edges], pool.edge_recipient[edges]])
+        observation = {
+            "edges": padded(rows.astype(np.float32), self.slots),
+            "ends": padded(ends.astype(np.float32), self.slots, -1),
+            "rounds": np.array([self.state.rounds_left / self.rounds], np.float32),
+        }
+        return observation, {"pool": pool.name, "edges": padded(edges, self.slots, -1), "value": known.value}
+
+    def action_masks(self) -> NDArray[np.bool_]:
+        """For each slot in turn, whether 0 and whether 1 is legal: the layout that sb3-contrib expects."""
+        return np.column_stack([np.ones(self.slots, bool), padded(self._testable, self.slots)]).ravel()
+
+    def _text(self) -> str:
+        return draw_text(self.state.known, f"{self.state.rounds_left} rounds left")

@@ -1,0 +1,1 @@
+"""`kxgym/QueryCommit-v0`."""

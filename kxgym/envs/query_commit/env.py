@@ -1,0 +1,86 @@
+"""The query-commit environment."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import NDArray
+
+from kxgym.envs.episodes import Observation, PoolEnv, PoolGenerator, padded
+from kxgym.envs.observation import graph_arrays, observation_space, observe
+from kxgym.envs.query_commit.features import CONTEXT_FEATURES, NODE_FEATURES, SLOTS, view_of
+from kxgym.errors import check_count
+from kxgym.outcomes import OutcomeSpec
+from kxgym.pool import Pool
+from kxgym.query_commit import CommitState, realisation
+from kxgym.suites import PoolsSpec
+
+
+class QueryCommitEnv(PoolEnv[int | np.integer]):
+    """Ask about two-way exchanges, one a step. One that exists is matched for good.
+
+    Observation: as in `kxgym/PreScreen-v0`, with a row for each of the `slots` exchanges that have the least
+        competition. `info["edges"]` holds the exchange in each slot.
+    Action: a slot. The action `slots` is legal only where there is nothing to ask. A masked action asks nothing.
+    Reward: 1 for each exchange matched.
+    Termination: when no exchange is left. Truncation: after as many steps as there were exchanges.
+
+        env = gymnasium.make("kxgym/QueryCommit-v0")
+        observation, info = env.reset(seed=0)
+        observation, reward, terminated, truncated, info = env.step(0)
+    """
+
+    state: CommitState
+
+    def __init__(
+        self,
+        pools: PoolsSpec | PoolGenerator = "saidman-weighted:train",
+        *,
+        outcomes: OutcomeSpec = None,
+        slots: int = SLOTS,
+        render_mode: str | None = None,
+    ) -> None:
+        super().__init__(pools, render_mode)
+        check_count("slots", slots, 1)
+        self.slots, self._outcomes = slots, outcomes
+        self.observation_space = observation_space(slots, len(NODE_FEATURES), len(CONTEXT_FEATURES))
+        self.action_space = spaces.Discrete(slots + 1)
+
+    def _begin(self, pool: Pool, seed: int) -> tuple[Observation, dict[str, Any]]:
+        self.state = CommitState.start(pool, self._outcomes)
+        self._exists, self._steps_left = realisation(self.state.graph, seed), len(self.state.edges)
+        return self._observe()
+
+    def step(self, action: int | np.integer) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        self._check_step(action)
+        legal, reward, chance = bool(self.action_masks()[action]), 0.0, 0.0
+        if action < len(self._view.edges):
+            edge = self._view.edges[action]
+            reward, chance = float(self._exists[edge]), self.state.graph.p.item(edge)
+            self.state = self.state.after(edge, bool(reward))
+        self._steps_left -= 1
+        done = not len(self.state.edges)
+        truncated = not done and self._steps_left <= 0
+        self._running = not (done or truncated)
+        observation, info = self._observe()
+        return observation, reward, done, truncated, info | {"illegal": not legal, "expected_gain": chance}
+
+    def _observe(self) -> tuple[Observation, dict[str, Any]]:
+        self._view = view_of(self.state, self.slots)
+        edges = padded(np.array(self._view.edges, np.int64), self.slots, -1)
+        info = {"pool": self.state.graph.pool.name, "edges": edges, "action_mask": self.action_masks()}
+        return observe(self._view, self.slots), info
+
+    def action_masks(self) -> NDArray[np.bool_]:
+        return np.append(np.arange(self.slots) < len(self._view.edges), not self._view.edges)
+
+    def graph(self) -> dict[str, NDArray[Any]]:
+        """The observed graph, as arrays for `torch_geometric.data.Data`."""
+        return graph_arrays(self._view)
+
+    def _text(self) -> str:
+        graph = self.state.graph
+        pairs = (" <-> ".join(graph.pool.recipients[v].id for v in graph.ends[edge]) for edge in self.state.matched)
+        return "\n".join([f"{graph.pool.name}: {len(self.state.edges)} exchanges left", *pairs])

@@ -1,0 +1,133 @@
+"""Query-commit, and rounds of crossmatches."""
+
+from dataclasses import replace
+from functools import cache
+from itertools import combinations
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import kxgym
+from agents import make_agent
+from agents.crossmatch.packing import local_optimum
+from agents.table import TABLE
+from eval import evaluate
+from kxgym import CommitState, CrossmatchState, LimitError, Pool, Problem
+from kxgym.query_commit import bernstein_samples, clairvoyant, hoeffding_samples, realisation
+from tests.truth import best_packing, random_pool, structures
+
+
+def exchanges(pairs, seed=0):
+    pool = Pool.from_edges([(*ends, 1) for u, v in pairs for ends in ((u, v), (v, u))])
+    return CommitState.start(
+        replace(pool, probabilities=np.random.default_rng(seed).uniform(0, 0.7, (pool.n_edges, 3)))
+    )
+
+
+def brute_force(graph):
+    @cache
+    def best(edges):
+        options = [0]
+        for e in edges:
+            apart = frozenset(f for f in edges if not set(graph.ends[e]) & set(graph.ends[f]))
+            options.append(graph.p[e] * (1 + best(apart)) + (1 - graph.p[e]) * best(edges - {e}))
+        return max(options)
+
+    return best(frozenset(range(len(graph.p))))
+
+
+def exact_value(agent, state):
+    if not len(state.edges):
+        return len(state.matched)
+    edge = agent.act(state, None)
+    p = state.graph.p[edge]
+    return p * exact_value(agent, state.after(edge, True)) + (1 - p) * exact_value(agent, state.after(edge, False))
+
+
+def played(agent, state, exists):
+    while len(state.edges):
+        edge = agent.act(state, None)
+        state = state.after(edge, exists[edge])
+    return len(state.matched)
+
+
+@given(st.integers(0, 10**6), st.integers(5, 9))
+def test_optimal_strategy_equals_brute_force(seed, vertices):
+    rng, ring = np.random.default_rng(seed), [(v, v + 1) for v in range(vertices - 1)]
+    others = [pair for pair in combinations(range(vertices), 2) if pair not in ring]
+    state = exchanges(ring + [others[i] for i in rng.permutation(len(others))[: rng.integers(1, 12 - vertices)]], seed)
+    assert exact_value(make_agent("optimal", "query-commit"), state) == pytest.approx(brute_force(state.graph))
+
+
+def test_optimal_strategy_on_large_sparse_and_dense_graphs():
+    state = exchanges([(v, (v + 1) % 400) for v in range(400)] + [(0, 130), (60, 290), (200, 350)])
+    exists = realisation(state.graph, 0)
+    assert 0 <= clairvoyant(state.graph, exists) - played(make_agent("optimal", "query-commit"), state, exists) <= 4
+    with pytest.raises(LimitError, match="too dense"):
+        make_agent("optimal", "query-commit").act(CommitState.start(kxgym.saidman(100, crossmatched=False)), None)
+
+
+@pytest.mark.parametrize("name", TABLE["query-commit"])
+def test_pendant_first_is_maximum_on_forests(name):
+    agent = make_agent(name, "query-commit")
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        state = exchanges([(rng.integers(v), v) for v in range(1, 12) if rng.random() < 0.9], seed)
+        exists = realisation(state.graph, seed)
+        real = [((e,), False, frozenset(state.graph.ends[e].tolist())) for e in np.flatnonzero(exists)]
+        assert played(agent, state, exists) == best_packing(real, lambda *_: 1) == clairvoyant(state.graph, exists)
+
+
+def test_heuristics_stay_below_the_bound_and_in_the_papers_order():
+    names = [name for name in TABLE["query-commit"] if name != "optimal"]
+    rows = evaluate([kxgym.saidman(50, crossmatched=False)], names, env="query-commit", episodes=12).results
+    fractions = {row["agent"]: row["fraction"] for row in rows}
+    assert all(0.8 < fraction <= 1 for fraction in fractions.values())
+    assert fractions["min-avg-degree"] > fractions["max-prob"]
+
+
+def test_sample_sizes_match_the_paper():
+    assert hoeffding_samples(100, 0.35) == pytest.approx(38_000, rel=0.01)
+    assert bernstein_samples(100, 0.1) == pytest.approx(np.log(40) * (100 + 0.2 / 3) / 0.01, abs=1)
+
+
+@pytest.mark.parametrize("name", TABLE["crossmatch"])
+def test_crossmatch_agents_keep_to_the_limit_and_never_lose(name):
+    pools = [kxgym.saidman(14, 1, seed=seed) for seed in range(2)]
+    for row in evaluate(pools, [name], 3, env="crossmatch", per_recipient=2, episodes=12).results:
+        assert "error" not in row and row["queries"] <= 28
+        assert (row["value"] == row["baseline"]) if name == "none" else row["queries"] > 0
+
+
+@pytest.mark.parametrize("name", ["adaptive-matching", "nonadaptive-matching", "nonadaptive-packing"])
+def test_enough_rounds_reach_the_omniscient_matching(name):
+    row = evaluate([kxgym.saidman(24, seed=3)], [name], 40, env="crossmatch", cycle_cap=2, episodes=5).results[0]
+    assert row["value"] >= row["omniscient"] > 0
+
+
+def test_adaptive_packing_finds_what_exists():
+    row = evaluate([kxgym.saidman(24, seed=3)], ["adaptive-packing:size=4"], 60, env="crossmatch", cycle_cap=2).results[
+        0
+    ]
+    assert row["value"] >= 0.95 * row["omniscient"]
+
+
+@given(st.integers(0, 10**6))
+def test_local_search_leaves_no_small_augmentation(seed):
+    problem = Problem(random_pool(seed, 10, 0, 0.25))
+    packing = local_optimum(problem.cycles, problem.ends[1], 2)
+    people = {frozenset(edges): used for edges, _, used in structures(problem.pool)}
+    held = [people[frozenset(cycle)] for cycle in packing]
+    assert sum(map(len, held)) == len(frozenset().union(*held))
+    assert all(any(used & own for own in held) for used in people.values())
+    for one, other in combinations(people.values(), 2):
+        assert one & other or sum(bool(own & (one | other)) for own in held) >= 2
+
+
+def test_illegal_batches(six_pairs):
+    state = CrossmatchState.start(six_pairs, 1, per_recipient=1)
+    for batch in ([0, 0], [six_pairs.edge("A", "B"), six_pairs.edge("E", "B")]):
+        with pytest.raises(kxgym.InputError):
+            state.after(batch, np.ones(8, bool))

@@ -1,0 +1,134 @@
+import json
+
+import numpy as np
+import pytest
+
+import kxgym
+from agents import make_agent
+from agents.single.objective import ExactSet, Objective, SampledSet
+from agents.table import TABLE
+from eval import evaluate
+from kxgym import InputError, LimitError, Limits, Problem, State
+from tests.truth import multi_stage_optimum, random_pool, single_stage_optimum, single_stage_value
+
+POLICIES = ["max-weight", "failure-aware"]
+
+
+def value(pool, agent, budget, **settings):
+    row = evaluate([pool], [agent], budget, **settings).results[0]
+    assert "error" not in row, row["error"]
+    return row["value"]
+
+
+@pytest.mark.parametrize("policy", POLICIES)
+@pytest.mark.parametrize("seed", range(6))
+def test_optimal_agents_equal_brute_force(seed, policy):
+    pool = random_pool(seed, 5, 1, 0.35, ["random", "unit"][seed % 2])
+    problem = Problem(pool, policy=policy)
+    assert value(pool, "optimal", 3, policy=policy) == pytest.approx(multi_stage_optimum(problem, 3))
+    assert value(pool, "single-optimal", 3, policy=policy) == pytest.approx(single_stage_optimum(problem, 3))
+    for agent in ("greedy", "single-greedy", "lookahead"):
+        assert value(pool, agent, 1, policy=policy) == pytest.approx(multi_stage_optimum(problem, 1))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_optimal_under_a_limit_per_centre(seed):
+    pool = random_pool(seed, 5)
+    best = multi_stage_optimum(
+        Problem(pool), 3, lambda asked, e: all(pool.people(a)[1].centre != pool.people(e)[1].centre for a in asked)
+    )
+    assert value(pool, "optimal", 3, per_centre=1) == pytest.approx(best)
+
+
+@pytest.mark.parametrize("candidates", ["auto", "matched"])
+def test_both_ucts_reach_their_optimum(six_pairs, candidates):
+    problem = Problem(six_pairs)
+    single = make_agent(f"single-mcts:simulations=300:candidates={candidates}")
+    assert single_stage_value(
+        problem, single.select(State(problem, Limits(3)), np.random.default_rng(0))
+    ) == single_stage_optimum(problem, 3)
+    multi = make_agent(f"mcts:simulations=30000:candidates={candidates}")
+    multi.deterministic = True  # to value the tree of one seed exactly
+    assert value(six_pairs, multi, 2) == multi_stage_optimum(problem, 2)
+
+
+@pytest.mark.parametrize("policy", POLICIES)
+def test_every_agent_keeps_to_the_limits(policy):
+    options = {
+        "mcts": ":simulations=30",
+        "single-mcts": ":seconds=0.01",
+        "lookahead": ":seconds=0.01",
+        "gnn-mcts": ":effort=2",
+    }
+    names = [name + options.get(name, "") for name in TABLE["prescreen"]]
+    found = evaluate([random_pool(2, 6)], names, [0, 3], per_recipient=1, per_centre=1, policy=policy, episodes=2)
+    assert [row.get("error") for row in found.results] == [None] * 2 * len(names)
+    assert max(row["queries"] for row in found.results) == pytest.approx(2)
+
+
+def test_greedy_stops_unless_forced():
+    pool = kxgym.Pool.from_edges([("a", "b", 1), ("b", "a", 1)])
+    for name in ("greedy", "single-greedy"):
+        rows = evaluate([pool], [name, f"{name}:forced=true"], 2, outcomes=(0.5, 1, 0.9)).results
+        assert [(row["queries"] > 0, row["delta"] < 0) for row in rows] == [(False, False), (True, True)]
+
+
+def test_iiab_and_fail_aware(six_pairs):
+    iiab, aware = evaluate([six_pairs], ["iiab", "fail-aware"], 1).results
+    assert (iiab["queries"], iiab["value"]) == (
+        5,
+        single_stage_value(Problem(six_pairs), sorted(Problem(six_pairs).clear().edges)),
+    )
+    assert (aware["queries"], aware["value"]) == (0, 7 / 8)
+    heavy = kxgym.Pool.from_edges([("a", "b", 1), ("b", "a", 1), ("b", "c", 1), ("c", "a", 1)])
+    assert evaluate([heavy], ["fail-aware"]).results[0]["delta"] == pytest.approx(0.5 / 0.375 - 1)
+
+
+@pytest.mark.parametrize("policy", POLICIES)
+def test_sampled_objective_agrees_with_exact(policy):
+    problem = Problem(random_pool(4, 8), policy=policy)
+    root, edges = State(problem, Limits(20)), problem.matchable[:11]
+    assert Objective(root)(frozenset(edges)) == pytest.approx(single_stage_value(problem, edges), rel=0.05)
+    exact, sampled = ExactSet(root, edges[:3]), SampledSet(root, 1000, 0, edges[:2])
+    sampled.gains(sampled.candidates(), lambda: None)
+    gains = sampled.plus(edges[2]).gains(exact.candidates(), lambda: None)
+    assert gains == pytest.approx(exact.gains(exact.candidates(), lambda: None), abs=0.02 * root.value)
+
+
+def test_large_trees_are_refused():
+    state = State(Problem(kxgym.load_pools("unos-like:validation")[0]))
+    for choose in (make_agent("optimal").act, make_agent("single-optimal").select):
+        with pytest.raises(LimitError, match="lower the budget"):
+            choose(state, None)
+
+
+@pytest.mark.parametrize("name", "abcd")
+def test_known_values(shared, name):
+    known = json.loads((shared / "unos-layout/values.json").read_text())[f"KPD_CSV_IO_{name}"]
+    pool = kxgym.read_pool(shared / f"unos-layout/KPD_CSV_IO_{name}")
+    ours = [value(pool, "none", 0), value(pool, "greedy", 1), value(pool, "optimal", 2)]
+    assert ours == pytest.approx([known["no_query"], known["optimal_1"], known["optimal_2"]], abs=1e-4)
+    assert known["greedy_3"][0] - 1e-4 <= value(pool, "greedy", 3) <= known["greedy_3"][1] + 1e-4
+    if name == "a":
+        assert value(pool, "optimal", 3) >= known["matched_only_3"] - 1e-4
+
+
+def test_planners_and_shipped_networks_beat_greedy():
+    pools = kxgym.load_pools("unos-like:validation")[:12]
+    summary = evaluate(pools, ["greedy", "lookahead:effort=1", "gnn", "gnn-fast", "gnn-mcts:effort=1"], 5).summary
+    assert all(line["difference"] > 0 for line in summary[1:] if line["agent"] != "gnn-fast")
+    assert summary[3]["ratio"] > 0.9
+
+
+def test_the_fast_network_makes_no_solve():
+    state = State(Problem(kxgym.load_pools("unos-like:validation")[0]))
+    assert make_agent("gnn-fast").act(state, None) in state.matching.edges
+    assert state.problem.clearing.solves == 1
+
+
+@pytest.mark.parametrize(
+    "spec", ["gredy", "greedy:depth=2", "mcts:simulations=0", "no_such.py:A", "json:Nothing", "gnn:no/run"]
+)
+def test_bad_names(spec):
+    with pytest.raises(InputError):
+        make_agent(spec)

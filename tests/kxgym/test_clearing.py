@@ -1,0 +1,174 @@
+import csv
+import math
+import os
+import signal
+import threading
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import kxgym
+from eval.bench.rivals import Picef
+from kxgym import InputError, LimitError, Pool, Problem
+from kxgym.clearing import branching, graph, policy
+from tests.truth import best_packing, expected_weight, matchings, random_pool, structures
+
+seeds = st.integers(0, 10**6)
+schemes = st.sampled_from(["random", "unit", "few"])
+
+
+def some_edges(pool, seed, share=0.15):
+    return set(np.flatnonzero(np.random.default_rng(seed).random(pool.n_edges) < share).tolist())
+
+
+@given(seeds, schemes, st.integers(2, 4), st.integers(0, 6), st.integers(0, 2))
+def test_max_weight_equals_brute_force(seed, weights, cycle_cap, chain_cap, ndds):
+    pool = random_pool(seed, 7, ndds, weights=weights)
+    problem, found = Problem(pool, cycle_cap=cycle_cap, chain_cap=chain_cap), structures(pool, cycle_cap, chain_cap)
+    assert set(problem.matchable) == {edge for edges, _, _ in found for edge in edges}
+    for rejected in (set(), some_edges(pool, seed)):
+        matching, usable = problem.clear(rejected), [s for s in found if rejected.isdisjoint(s[0])]
+        assert matching.weight == pytest.approx(best_packing(usable, lambda edges, _: pool.weights[list(edges)].sum()))
+        people = {frozenset(edges): used for edges, _, used in usable}
+        used = [person for structure in matching.structures for person in people[frozenset(structure)]]
+        assert len(used) == len(set(used))
+
+
+@given(seeds, schemes, st.booleans())
+def test_failure_aware_equals_brute_force(seed, weights, partial):
+    pool = random_pool(seed, 6, 2, weights=weights)
+    problem = Problem(pool, policy="failure-aware", partial_chains=partial)
+    for draw in range(2):
+        rejected = some_edges(pool, seed + draw)
+        accepted = some_edges(pool, seed + 9 + draw, 0.3) - rejected
+        success = [pool.probabilities[e, 1 if e in accepted else 2] for e in range(pool.n_edges)]
+        usable = [s for s in structures(pool) if rejected.isdisjoint(s[0])]
+        best = best_packing(usable, lambda edges, chain, p=success: expected_weight(pool, edges, chain and partial, p))
+        assert problem.value(accepted, rejected) == pytest.approx(best, rel=2e-6)
+
+
+@given(seeds, st.sampled_from([0.5, 1.0]), schemes)
+def test_fair_policies_equal_brute_force(seed, fairness, weights):
+    pool = random_pool(seed, 6, 1, 0.3, weights)
+    hard, rejected = pool.sensitised_edges(), some_edges(pool, seed)
+    every = [[edge for edges, _, _ in matching for edge in edges] for matching in matchings(structures(pool))]
+    usable = [edges for edges in every if rejected.isdisjoint(edges)]
+    quota = math.ceil(fairness * max(hard[edges].sum() for edges in every))
+    for name, score in {
+        "weighted-fair": lambda edges: (0, (pool.weights * (1 + fairness * hard))[edges].sum()),
+        "lexicographic-fair": lambda edges: (min(hard[edges].sum(), quota), pool.weights[edges].sum()),
+    }.items():
+        ours = sorted(Problem(pool, policy=name, fairness=fairness).clear(rejected).edges)
+        assert score(ours) == pytest.approx(max(map(score, usable)))
+
+
+def test_price_of_fairness():
+    pool = Pool.from_edges([("a", "b", 5), ("b", "a", 5), ("a", "h", 2), ("h", "a", 2)])
+    pool = replace(pool, recipients=tuple(replace(r, highly_sensitised=r.id == "h") for r in pool.recipients))
+    assert Problem(pool, policy="lexicographic-fair").price_of_fairness() == pytest.approx(0.6)
+    assert Problem(pool, policy="weighted-fair", fairness=2).price_of_fairness() == 0
+    assert Problem(pool, policy="weighted-fair", fairness=4).price_of_fairness() == pytest.approx(0.6)
+
+
+@given(seeds, schemes, st.sampled_from(["max-weight", "failure-aware", "lexicographic-fair"]))
+def test_matching_depends_on_neither_history_nor_row_order(seed, weights, name):
+    pool, rng = random_pool(seed, 12, 2, 0.25, weights), np.random.default_rng(seed)
+    rows, last = rng.permutation(pool.n_edges), len(pool.donors) - 1
+    shuffled = Pool(
+        pool.donors[::-1], pool.recipients, last - pool.edge_donor[rows], pool.edge_recipient[rows], pool.weights[rows]
+    )
+    used = Problem(pool, "simple", name)
+    for draw in range(4):
+        rejected = some_edges(pool, seed + draw)
+        matching = used.clear(rejected)
+        unmatched = some_edges(pool, seed + 50 + draw) - matching.edges
+        for more in (set(), unmatched):
+            assert Problem(shuffled, "simple", name).clear(rejected | more) == matching
+
+
+@pytest.mark.parametrize("cycle_cap, chain_cap", [(2, 0), (2, 2), (3, 3), (3, 6), (4, 0)])
+@pytest.mark.parametrize("seed", range(2))
+def test_dense_pools_agree_with_picef_on_every_path(seed, cycle_cap, chain_cap, monkeypatch):
+    pool, caps = kxgym.saidman(36, 2, seed=seed), {"cycle_cap": cycle_cap, "chain_cap": chain_cap}
+    warm = Problem(pool, **caps)
+    assert warm.clear().weight == pytest.approx(Picef(pool, **caps).weight())
+    expected = {edge: warm.clear({edge}) for edge in sorted(warm.clear().edges)[:6]}
+    monkeypatch.setattr(branching, "_NODES_BEFORE_SCIP", 1)
+    monkeypatch.setattr(branching, "_COLUMNS_PER_NODE", 20_000)
+    monkeypatch.setattr(branching, "_CUT_ROUNDS", 0)
+    monkeypatch.setattr(graph, "_STEPS_BEFORE_REVISITS", 0)
+    assert {edge: Problem(pool, **caps).clear({edge}) for edge in expected} == expected
+
+
+def test_odd_cliques_of_exchanges():
+    edges = [(f"{k}-{a}", f"{k}-{b}", 1) for k in range(6) for a in range(9) for b in range(9) if a != b]
+    assert Problem(Pool.from_edges(edges), cycle_cap=2, solve_seconds=60).clear().weight == 48
+
+
+def test_long_chains():
+    line = Pool.from_edges([(i, i + 1, 1) for i in range(20)], ndds=[0])
+    assert [Problem(line, chain_cap=cap).clear().weight for cap in (0, 1, 12)] == [0, 1, 12]
+    assert Problem(line, chain_cap=3).baseline == 0.875
+    assert Problem(line, chain_cap=3, partial_chains=False).baseline == 0.375
+
+
+def test_published_optima(shared):
+    for row in csv.DictReader((shared / "optima.csv").read_text().splitlines()):
+        caps = {name: int(row[name]) for name in ("cycle_cap", "chain_cap")}
+        weight = Problem(kxgym.read_pool(shared / row["pool"]), **caps).clear().weight
+        assert weight == pytest.approx(float(row["weight"]), abs=1e-6), row
+    assert Problem(kxgym.read_pool(shared / "small/KPD_CSV_IO_quirks")).baseline == 290.125
+
+
+def test_limits_are_errors_that_name_the_cap(monkeypatch):
+    dense = kxgym.saidman(60, 2)
+    with pytest.raises(LimitError, match="not proved optimal.*chain cap"):
+        Problem(dense, solve_seconds=1e-9).clear()
+    monkeypatch.setattr(graph, "MAX_CYCLES", 1500)
+    with pytest.raises(LimitError, match="lower the cycle cap"):
+        Problem(dense, cycle_cap=4).clear()
+
+
+def test_ctrl_c_leaves_the_problem_usable():
+    pool = kxgym.saidman(64, 3)
+    problem, edges = Problem(pool), sorted(Problem(pool).clear().edges)
+    with pytest.raises(KeyboardInterrupt):
+        threading.Timer(0.05, os.kill, (os.getpid(), signal.SIGINT)).start()
+        for i in range(10**5):
+            problem.clearing.solve(frozenset({edges[i % len(edges)]}), frozenset())
+    assert problem.clear(edges[:2]) == Problem(pool).clear(edges[:2])
+
+
+def test_cache_is_bounded(monkeypatch):
+    monkeypatch.setattr(policy, "_CACHE_SIZE", 100)
+    problem = Problem(random_pool(0, 12))
+    for seed in range(200):
+        problem.clear(some_edges(problem.pool, seed))
+    assert len(problem.clearing._recent) + len(problem.clearing._older) < 50
+
+
+@pytest.mark.parametrize(
+    "settings, message",
+    [
+        ({"cycle_cap": 5}, "cycle cap"),
+        ({"chain_cap": -1}, "chain cap"),
+        ({"policy": "best"}, "unknown policy"),
+        ({"outcomes": "kpd"}, "sensitisation"),
+        ({"outcomes": (0.5, 2, 0.5)}, "p_success_accept"),
+        ({"outcomes": "0.5,x,1"}, "must be a number"),
+        ({"outcomes": kxgym.Outcomes([0.5], 1, 0.5)}, "8 numbers"),
+        ({"policy": "weighted-fair"}, "sensitisation"),
+    ],
+)
+def test_bad_settings(six_pairs, settings, message):
+    with pytest.raises(InputError, match=message):
+        Problem(six_pairs, **settings)
+
+
+def test_bad_answers(six_pairs):
+    for accepted, rejected in (({0}, {0}), ({8}, ()), ((), {-1}), ((), {"A"})):
+        with pytest.raises(InputError):
+            Problem(six_pairs).value(accepted, rejected)

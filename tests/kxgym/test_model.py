@@ -1,0 +1,119 @@
+"""The paper's example and propositions, the outcome models, and the generators."""
+
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+import pytest
+
+import kxgym
+from kxgym import Limits, Outcomes, Problem, State
+from kxgym.generators.suite_builder import SEEDS, simulate
+from kxgym.generators.unos_like import snapshot_pool
+from kxgym.outlook.repair import repaired_swaps
+from kxgym.outlook.spending import GAIN, WORTH, look_ahead
+from kxgym.outlook.swaps import solved_swaps
+from kxgym.state import HiddenAnswers
+from kxgym.suites import snapshots
+from tests.truth import random_pool, same_pool, single_stage_value
+
+
+def test_six_pair_values_and_propositions_1_and_2(six_pairs):
+    def value(*names):
+        return single_stage_value(Problem(six_pairs), [six_pairs.edge(*name) for name in names])
+
+    values = [value(), value("CD"), value("BC", "CD"), value("AB", "CD"), value("AB", "BC", "CD")]
+    assert values == [7 / 8, 27 / 32, 31 / 32, 49 / 64, 63 / 64]
+    assert value("CD") < value()
+    assert value("AB", "BC", "CD") + value("CD") > value("AB", "CD") + value("BC", "CD")
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_proposition_3_asking_never_hurts_failure_aware_clearing(seed):
+    pool = random_pool(seed, 5)
+    refused, accepted, _ = pool.probabilities.T
+    problem = Problem(pool, Outcomes(refused, accepted, (1 - refused) * accepted), "failure-aware")
+    for one, other in combinations(problem.matchable, 2):
+        alone = max(single_stage_value(problem, [one]), single_stage_value(problem, [other]))
+        assert single_stage_value(problem, [one, other]) >= alone * (1 - 2e-6)
+
+
+def test_kpd_ranges():
+    pool = kxgym.load_pools("unos-like:validation")[0]
+    outcomes, hard = Problem(pool, "kpd").outcomes, pool.sensitised_edges()
+    for values, low, high in (
+        (outcomes.p_reject, 0.25, 0.43),
+        (outcomes.p_success_accept[hard], 0.2, 0.5),
+        (outcomes.p_success_noquery[hard], 0, 0.2),
+        (outcomes.p_success_accept[~hard], 0.9, 1),
+        (outcomes.p_success_noquery[~hard], 0.8, 0.9),
+    ):
+        assert (values.min(), values.max()) == pytest.approx((low, high), abs=0.01)
+
+
+def test_sampled_transplants_average_to_the_value():
+    problem = Problem(random_pool(3, 8, 2))
+    accepted = set(sorted(problem.clear().edges)[:3])
+    done = [
+        problem.realised(problem.clear().structures, HiddenAnswers(problem, 0, i).works(accepted)) for i in range(3000)
+    ]
+    assert np.mean([problem.pool.weights[edges].sum() for edges in done]) == pytest.approx(
+        problem.value(accepted), rel=0.05
+    )
+    assert np.mean(list(map(len, done))) == pytest.approx(
+        problem.transplant_chances(problem.clear(), accepted).sum(), rel=0.05
+    )
+
+
+def test_favour_changes_the_value_and_not_the_matching():
+    pool = random_pool(1, 8)
+    plain, favoured = Problem(pool, (0, 1, 1)), Problem(pool, (0, 1, 1), favour=2)
+    hard = [edge for edge in plain.clear().edges if pool.sensitised_edges()[edge]]
+    assert hard and favoured.clear() == plain.clear()
+    assert favoured.baseline == pytest.approx(plain.baseline + 2 * pool.weights[hard].sum())
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_outlook_gains_are_exact_and_repairs_feasible(seed):
+    problem = Problem(random_pool(seed, 14, 2, 0.2), chain_cap=6, partial_chains=seed % 2 == 0)
+    edges = sorted(problem.clear().edges)
+    state = State(problem, Limits(3), edges[:1], edges[1:2])
+    outlook = look_ahead(state, solved_swaps(state))
+    for column in (GAIN, WORTH):
+        assert outlook.table[:, column] == pytest.approx([state.gain(edge) for edge in outlook.edges])
+    for edge, swap in repaired_swaps(state).items():
+        kept = [s for s in state.matching.structures if s not in swap.dropped] + list(swap.added)
+        used = [e for structure in kept for e in structure]
+        assert edge not in used and state.rejected.isdisjoint(used)
+        assert len(set(problem.pool.edge_source[used])) == len(set(problem.pool.edge_recipient[used])) == len(used)
+
+
+def test_pools_are_read_only_and_checked(six_pairs):
+    with pytest.raises(ValueError, match="read-only"):
+        six_pairs.weights[0] = 2
+    for changes in ({"weights": six_pairs.weights * np.nan}, {"edge_recipient": six_pairs.edge_recipient * 0}):
+        with pytest.raises(kxgym.InputError):
+            replace(six_pairs, **changes)
+
+
+def test_random_graphs():
+    pool = kxgym.erdos_renyi(400, 0.01, seed=1)
+    assert pool.n_edges == pytest.approx(400 * 399 * 0.01, rel=0.08)
+    assert pool.n_ndds > 0 and set(pool.edge_recipient) == set(range(pool.n_pairs))
+
+
+def test_saidman_is_as_dense_as_preflibs(shared):
+    theirs = np.mean([kxgym.read_pool(shared / f"preflib/00036-00000{n}.wmd").n_edges / 256**2 for n in (151,)])
+    assert np.mean([kxgym.saidman(256, seed=seed).n_edges / 256**2 for seed in range(8)]) == pytest.approx(
+        theirs, rel=0.1
+    )
+
+
+def test_suites_are_separate_sized_as_published_and_can_be_simulated_again():
+    histories = [{run.seed for run in snapshots(split)} for split in SEEDS]
+    assert sum(map(len, histories)) == len(set().union(*histories))
+    pools = list(kxgym.load_pools("unos-like:test"))
+    assert len(pools) >= 100
+    assert np.mean([pool.n_pairs for pool in pools]) == pytest.approx(231, rel=0.15)
+    assert np.mean([pool.n_edges for pool in pools]) == pytest.approx(5021, rel=0.15)
+    assert same_pool(snapshot_pool(simulate("test", SEEDS["test"][0])[0]), pools[0])

@@ -1,0 +1,91 @@
+import json
+import shutil
+import subprocess
+import sys
+import time
+
+import pytest
+import safetensors.torch
+import torch
+
+import kxgym
+from agents import make_agent
+from agents.gnn.checkpoint import load_policy, save_policy, save_tensors, shipped
+from kxgym import InputError
+from tests.truth import FIXTURES, random_pool
+from train.curriculum import split_pools
+from train.settings import Settings
+
+
+@pytest.fixture
+def runs(tmp_path):
+    for day in range(1, 7):
+        kxgym.write_pool(random_pool(day, 9, 1, 0.25), tmp_path / f"runs/{'zyxwvu'[day - 1]}-2024-03-0{day}.json")
+    return tmp_path / "runs"
+
+
+def weights(folder):
+    return json.loads((folder / "policy.json").read_text())["sha256"]
+
+
+def test_users_runs_are_split_by_date(runs):
+    split = split_pools(Settings(pools=(str(runs),)))
+    assert [[pool.name[0] for pool in part] for part in (split.train, split.validation, split.test)] == [
+        list("zyxw"),
+        ["v"],
+        ["u"],
+    ]
+
+
+def test_a_killed_run_resumes_to_the_same_weights(command, runs, tmp_path):
+    words = ["--preset", "tiny", "--pools", str(runs), "--budget", "3", "--jobs", "1"]
+    status, whole, _ = command("train", *words, "--out", tmp_path / "whole", "--json")
+    assert status == 0
+    assert [row["agent"] for row in whole["summary"]] == ["greedy", "random", "single-greedy", "gnn", "gnn-fast"]
+    assert (tmp_path / "whole/curve.png").exists() and list((tmp_path / "whole/tensorboard").iterdir())
+    process = subprocess.Popen(
+        [sys.executable, "-m", "train", *words, "--out", tmp_path / "killed"], stderr=subprocess.DEVNULL
+    )
+    while process.poll() is None and not (tmp_path / "killed/data/0000.safetensors").exists():
+        time.sleep(0.01)
+    process.kill()
+    assert process.wait() < 0
+    assert command("train", *words, "--out", tmp_path / "killed")[0] == 2
+    assert command("train", "--out", tmp_path / "killed", "--resume", "--seed", 5)[0] == 2
+    status, resumed, _ = command("train", "--out", tmp_path / "killed", "--resume", "--jobs", 1, "--json")
+    assert (status, resumed["history"]) == (0, whole["history"])
+    assert weights(tmp_path / "killed") == weights(tmp_path / "whole")
+    assert make_agent(f"gnn-fast:{tmp_path / 'whole'}").gains == "estimated"
+
+
+@pytest.mark.parametrize("words", [("--method", "ppo", "--init", "gnn", "--budget", 3), ("--env", "query-commit")])
+def test_ppo(command, runs, tmp_path, words):
+    status, found, _ = command(
+        "train", "--preset", "tiny", "--pools", runs, *words, "--out", tmp_path / "out", "--jobs", 1, "--json"
+    )
+    assert status == 0 and found["history"][-1]["training"]["gnn/approx_kl"] > 0
+
+
+def test_version_1_run_opens_and_resumes(command, tmp_path):
+    shutil.copytree(FIXTURES / "run-v1", tmp_path / "run")
+    status, found, _ = command("train", "--out", tmp_path / "run", "--resume", "--jobs", 1, "--json")
+    assert status == 0 and len(found["history"]) == 3
+
+
+def test_bad_checkpoints(tmp_path):
+    network, card = load_policy(shipped("gnn"))
+    assert card == json.loads(shipped("gnn").with_suffix(".json").read_text())
+    path, data = tmp_path / "policy.safetensors", shipped("gnn").read_bytes()
+    for write, message in (
+        (lambda: path.write_bytes(data[:-100]), "damaged"),
+        (lambda: path.write_bytes(data[:-8] + bytes(8)), "checksum"),
+        (lambda: torch.save(network.state_dict(), path), "not a safetensors"),
+        (lambda: safetensors.torch.save_file(network.state_dict(), path), "not a kxgym-policy"),
+        (lambda: save_tensors(path, network.state_dict(), card | {"version": 99}), "version 99"),
+        (lambda: save_tensors(path, network.state_dict(), card | {"feature_version": 99}), "feature version"),
+        (lambda: save_tensors(path, {"other": torch.ones(1)}, card), "do not fit"),
+        (lambda: save_policy(path, network, card | {"env": "query-commit"}), "query-commit env"),
+    ):
+        write()
+        with pytest.raises(InputError, match=message):
+            load_policy(tmp_path)
