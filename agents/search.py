@@ -11,8 +11,9 @@ from kxgym import InputError, State
 from kxgym.outlook.spending import GAIN, Outlook, look_ahead
 from kxgym.outlook.swaps import solved_swaps
 
-# How many queries are tried at each depth, for each level of effort. Each level is 2 to 3 times the work.
-WIDTHS = ((), (3,), (4, 2), (4, 3, 1), (5, 3, 2), (5, 3, 2, 1), (6, 4, 3, 2), (6, 4, 3, 2, 2), (8, 5, 4, 3, 2, 2))
+# How many queries each pass tries at each depth. Wide and shallow passes find the queries that the estimate
+# underrates; the deep ones that follow keep only the best. Effort n makes the first n passes.
+PASSES = ((16,), (5, 3), (3, 10), (3, 3, 3), (3, 3, 2, 2), (5, 4, 6), (4, 3, 3, 4), (4, 3, 3, 2, 3))
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class Node:
     outlook: Outlook
     estimate: Estimate = field(init=False)
     children: dict[int, list[tuple[float, Node]]] = field(default_factory=dict)
+    ranking: list[int] = field(default_factory=list)
     worth: float = 0.0
 
     def worths(self) -> dict[int, float]:
@@ -51,10 +53,9 @@ class Tree:
         self.root = Node(state, look_ahead(state, solved_swaps(state)))
         self._estimate([self.root])
         self._nodes: dict[tuple[frozenset[int], frozenset[int]], Node] = {}
-        self._unmatched: list[int] = []
         if state.problem.rules.failure_aware:  # an acceptance can pull an unmatched edge in
             gains = {edge: state.gain(edge) for edge in state.candidates() if edge not in state.matching.edges}
-            self._unmatched = [edge for edge in sorted(gains, key=lambda e: -gains[e])[:3] if gains[edge] > 0]
+            self.root.ranking[1:1] = [edge for edge in sorted(gains, key=lambda e: -gains[e])[:3] if gains[edge] > 0]
 
     def _estimate(self, nodes: list[Node]) -> None:
         # With one query left or none, the one-step gains are the truth.
@@ -64,16 +65,18 @@ class Tree:
         deep = [node for node in nodes if not hasattr(node, "estimate")]
         for node, estimate in zip(deep, self._estimator([node.outlook for node in deep]) if deep else (), strict=True):
             node.estimate = estimate
+        for node in nodes:
+            node.ranking = list(node.estimate.ranking)
 
     def grow(self, widths: Sequence[int], deadline: float = float("inf")) -> dict[int, float] | None:
-        """The worth of each query tried at the root, or None if time ran out. Nodes are kept for the next call."""
+        """The worth of each query tried at the root, or None if time ran out. The next call builds on this one."""
         levels = [[self.root]]
         for width in widths:
             level: dict[int, Node] = {}
             for node in levels[-1]:
                 if time.perf_counter() > deadline:
                     return None
-                edges = node.estimate.ranking[:width] + (self._unmatched if node is self.root else [])
+                edges = node.ranking[:width]
                 if node is not self.root and node.state.budget_left <= 1:
                     edges = []
                 node.children = {e: [(p, self._node(s, node)) for p, s in node.state.branches(e)] for e in edges}
@@ -82,8 +85,10 @@ class Tree:
             self._estimate([node for node in levels[-1] if not hasattr(node, "estimate")])
         for nodes in reversed(levels):
             for node in nodes:
-                searched = node.children and nodes is not levels[-1]
-                node.worth = max(0.0, *node.worths().values()) if searched else node.estimate.worth
+                worths = {} if nodes is levels[-1] else node.worths()
+                node.worth = max(0.0, *worths.values()) if worths else node.estimate.worth
+                tried = sorted(worths, key=lambda edge: -worths[edge])
+                node.ranking = tried + [edge for edge in node.ranking if edge not in worths]
         return self.root.worths()
 
     def _node(self, state: State, parent: Node) -> Node:
@@ -106,8 +111,8 @@ def ranked(outlook: Outlook, column: int) -> Estimate:
 
 
 def check_effort(effort: int, seconds: float | None) -> None:
-    if effort not in range(len(WIDTHS)) or (seconds is not None and not seconds > 0):
-        raise InputError(f"effort must be from 0 to {len(WIDTHS) - 1}, and seconds above 0")
+    if effort not in range(len(PASSES) + 1) or (seconds is not None and not seconds > 0):
+        raise InputError(f"effort must be from 0 to {len(PASSES)}, and seconds above 0")
 
 
 def search(state: State, estimator: Estimator, effort: int, seconds: float | None) -> int | None:
@@ -116,7 +121,7 @@ def search(state: State, estimator: Estimator, effort: int, seconds: float | Non
     tree = Tree(state, estimator)
     estimate = tree.root.estimate
     worths = dict.fromkeys(estimate.ranking[:1], estimate.worth)
-    for widths in WIDTHS[1:] if seconds else [WIDTHS[effort]] * bool(effort):
+    for widths in PASSES if seconds else PASSES[:effort]:
         found = tree.grow(widths, deadline)
         if found is None:
             break

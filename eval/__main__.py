@@ -56,7 +56,6 @@ def compare(args: Namespace) -> int:
         if len(evaluation.results) <= _ROWS_SHOWN:
             header = list(dict.fromkeys(("pool", "agent", "budget", "value", kind.score, "stderr")))
             cli.print_table(header, [[row.get(name) for name in header] for row in evaluation.results])
-            print()
         print_summary(evaluation.summary, kind.score_label, evaluation.settings["versus"])
     if args.out:
         cli.tell(f"wrote {args.out / 'report.html'}")

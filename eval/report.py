@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from eval.tables import summary_table
+from eval.tables import summary_tables
 from eval.task import Row
 from kxgym.formats.output import write_atomic, write_json, write_table
 from kxgym.page import Page
@@ -32,7 +32,8 @@ def _page(document: dict[str, Any], score_label: str) -> Page:
         f"{len(settings['pools'])} pools. All agents met the same hidden answers. Intervals are 95% bootstrap "
         "intervals over pools. Pools whose baseline is 0 are counted and set aside."
     )
-    page.table(*summary_table(summary, score_label, settings["versus"]))
+    for table in summary_tables(summary, score_label, settings["versus"]):
+        page.table(*table)
     page.heading("Against budget")
     page.text("The line is the median over pools, and the band runs from the 10th to the 90th percentile.")
     page.figure(budget_figure(summary, score_label), f"{score_label} against budget")
@@ -44,7 +45,10 @@ def _page(document: dict[str, Any], score_label: str) -> Page:
             ["pool", "agent", "budget", "error"], [[r["pool"], r["agent"], r["budget"], r["error"]] for r in failures]
         )
     page.heading("Settings")
-    page.table(["setting", "value"], [[name, str(value)] for name, value in settings.items() if name != "pools"])
+    page.table(
+        ["setting", "value"],
+        [[name, "default" if value is None else str(value)] for name, value in settings.items() if name != "pools"],
+    )
     page.heading("Each pool")
     header = [
         key

@@ -7,6 +7,8 @@ from collections.abc import Callable, Sequence
 from eval.task import Row
 from kxgym import cli
 
+Table = tuple[list[str], list[list[object]]]
+
 
 def _with_interval(row: Row, middle: str, low: str, high: str, sign: str = "") -> str | None:
     if row[middle] is None:
@@ -16,11 +18,11 @@ def _with_interval(row: Row, middle: str, low: str, high: str, sign: str = "") -
 
 def _change(row: Row, name: str) -> str | None:
     before = row[f"baseline_{name}"]
-    return None if before is None else f"{before:.2f} > {row[name]:.2f}"
+    return None if before is None else f"{before:.2f} → {row[name]:.2f}"
 
 
-def summary_table(summary: Sequence[Row], score_label: str, versus: str) -> tuple[list[str], list[list[object]]]:
-    """Header and rows. A column with nothing in it is left out."""
+def summary_tables(summary: Sequence[Row], score_label: str, versus: str) -> list[Table]:
+    """One table of scores, and one of transplants and time. A column with nothing in it is left out."""
     columns: dict[str, Callable[[Row], object]] = {
         "agent": lambda row: row["agent"],
         "budget": lambda row: row["budget"] if any(other["budget"] for other in summary) else None,
@@ -41,9 +43,15 @@ def summary_table(summary: Sequence[Row], score_label: str, versus: str) -> tupl
         "failed": lambda row: row["failed"] or None,
     }
     cells = {name: [cell(row) for row in summary] for name, cell in columns.items()}
-    kept = {name: values for name, values in cells.items() if any(value is not None for value in values)}
-    return list(kept), [list(row) for row in zip(*kept.values(), strict=True)]
+    names, tables = list(cells), []
+    cut = names.index("transplants")
+    for part in (names[:cut], names[:2] + names[cut:]):
+        kept = [name for name in part if any(value is not None for value in cells[name])]
+        tables.append((kept, [list(row) for row in zip(*(cells[name] for name in kept), strict=True)]))
+    return tables
 
 
 def print_summary(summary: Sequence[Row], score_label: str, versus: str) -> None:
-    cli.print_table(*summary_table(summary, score_label, versus))
+    for table in reversed(summary_tables(summary, score_label, versus)):
+        print()
+        cli.print_table(*table)

@@ -110,7 +110,7 @@ def print_json(document: object) -> None:
 
 def format_cell(value: object) -> str:
     if isinstance(value, float):
-        return f"{value:.3f}" if abs(value) >= 0.01 or value == 0 else f"{value:.2g}"
+        return f"{value:.3f}" if abs(value) >= 0.01 or abs(value) < 1e-9 else f"{value:.2g}"
     return "" if value is None else str(value)
 
 

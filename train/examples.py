@@ -16,7 +16,7 @@ from agents.gnn.agent import VALUE_FLOOR, VALUE_GAIN, estimates
 from agents.gnn.checkpoint import load_tensors, save_tensors
 from agents.gnn.network import Network
 from agents.lookahead import planned
-from agents.search import WIDTHS, Estimator, Tree
+from agents.search import Estimator, Tree
 from kxgym import Pool, State
 from kxgym.hashing import seeded
 from kxgym.outlook.features import View, view_of
@@ -27,7 +27,6 @@ from train.settings import Settings
 
 FORMAT, VERSION = "kxgym-search-data", 1
 _EXPLORATION = 0.3
-_ROOT_WIDTH = 5
 # The regret of a query that the search did not try, in mean edge weights, beyond the worst that it did.
 _UNTRIED = 0.03
 
@@ -65,7 +64,7 @@ def gather(task: ShardTask) -> Shard:
         state = draw_episode(pool, task.settings, rng)
         while state.allowed(state.matching.edges):
             tree = Tree(state, estimator)
-            worths = tree.grow((_ROOT_WIDTH, *WIDTHS[task.settings.plan.effort][1:])) or {}
+            worths = tree.grow(task.settings.plan.widths) or {}
             outlook = tree.root.outlook
             if state.budget_left == 1:
                 worths = dict(zip(outlook.edges, outlook.table[:, GAIN].tolist(), strict=True))
@@ -76,7 +75,7 @@ def gather(task: ShardTask) -> Shard:
                 break
             # The search asks for values after second-best queries too, so the network has to meet those states.
             if rng.random() < _EXPLORATION:
-                edge = list(worths)[rng.integers(min(len(worths), _ROOT_WIDTH))]
+                edge = list(worths)[rng.integers(min(len(worths), task.settings.plan.widths[0]))]
             state = state.after(edge, bool(rng.random() >= state.problem.outcomes.p_reject[edge]))
     return shard
 

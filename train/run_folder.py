@@ -17,7 +17,8 @@ from kxgym.formats.output import write_json
 from train.settings import Settings
 
 FORMAT, STATE_FORMAT, VERSION = "kxgym-run", "kxgym-run-state", 1
-_OURS = ("state.safetensors", "policy*.safetensors", "policy*.json", "curve.png", "results.json", "data", "tensorboard")
+STATE_FILE = "state.safetensors"
+_OURS = (STATE_FILE, "policy*.safetensors", "policy*.json", "curve.png", "results.json", "data", "tensorboard")
 History = list[dict[str, Any]]
 
 
@@ -49,14 +50,12 @@ def start(folder: Path, settings: Settings) -> None:
 
 def save_state(folder: Path, networks: dict[str, Network], history: History) -> None:
     tensors = {f"{name}/{key}": t for name, network in networks.items() for key, t in network.state_dict().items()}
-    save_tensors(
-        folder / "state.safetensors", tensors, {"format": STATE_FORMAT, "version": VERSION, "history": history}
-    )
+    save_tensors(folder / STATE_FILE, tensors, {"format": STATE_FORMAT, "version": VERSION, "history": history})
 
 
 def load_state(folder: Path, networks: dict[str, Network]) -> History:
     """Bring the networks to the last finished round, and return the rounds so far."""
-    path = folder / "state.safetensors"
+    path = folder / STATE_FILE
     if not path.exists():
         return []
     tensors, card = load_tensors(path, STATE_FORMAT, VERSION)

@@ -15,12 +15,13 @@ SHARD_EPISODES = 20
 class Preset:
     """Each round gathers `shards` of search data and fits them, or takes `ppo_steps`, and is then validated.
 
-    `validation` and `test` are numbers of pools, each played for `episodes` episodes.
+    `widths` is how many queries the search tries at each depth. `validation` and `test` are numbers of pools,
+    each played for `episodes` episodes.
     """
 
     rounds: int
     shards: int
-    effort: int
+    widths: tuple[int, ...]
     epochs: int
     ppo_steps: int
     validation: int
@@ -29,9 +30,11 @@ class Preset:
 
 
 PRESETS = {
-    "tiny": Preset(rounds=2, shards=1, effort=1, epochs=2, ppo_steps=256, validation=2, test=3, episodes=2),
-    "default": Preset(rounds=2, shards=10, effort=2, epochs=5, ppo_steps=6_144, validation=24, test=100, episodes=4),
-    "full": Preset(rounds=5, shards=36, effort=2, epochs=4, ppo_steps=20_480, validation=60, test=100, episodes=4),
+    "tiny": Preset(rounds=2, shards=1, widths=(5,), epochs=2, ppo_steps=256, validation=2, test=3, episodes=2),
+    "default": Preset(
+        rounds=2, shards=8, widths=(5, 2), epochs=5, ppo_steps=6_144, validation=24, test=100, episodes=4
+    ),
+    "full": Preset(rounds=5, shards=36, widths=(5, 2), epochs=4, ppo_steps=20_480, validation=60, test=100, episodes=4),
 }
 
 

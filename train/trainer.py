@@ -54,11 +54,13 @@ class Trainer:
             raise InputError(f"the device {device!r} cannot be used: {str(error).splitlines()[0]}") from None
         torch.manual_seed(settings.seed)
         names = list(NETWORKS) if settings.env == "prescreen" else ["gnn"]
-        self.networks = {name: self._first_network(name).to(device) for name in names}
+        self.networks = {name: self._first_network(name, resume).to(device) for name in names}
         self.history = run_folder.load_state(folder, self.networks) if resume else []
 
-    def _first_network(self, name: str) -> Network:
-        settings = self.settings
+    def _first_network(self, name: str, resume: bool) -> Network:
+        settings, own = self.settings, self.folder / NETWORKS[name][0]
+        if resume and (self.folder / run_folder.STATE_FILE).exists():  # for its shape: the state has the weights
+            return load_policy(own, settings.env)[0]
         if settings.init:
             source = shipped(name) if settings.init == "gnn" else Path(settings.init)
             return load_policy(source / NETWORKS[name][0] if source.is_dir() else source, settings.env)[0]

@@ -77,7 +77,7 @@ class GnnFast(Gnn):
 class GnnMcts(Agent):
     """Tree search in which the network chooses the queries to try and values the leaves."""
 
-    def __init__(self, weights: str | None = None, effort: int = 5, seconds: float | None = None) -> None:
+    def __init__(self, weights: str | None = None, effort: int = 4, seconds: float | None = None) -> None:
         check_effort(effort, seconds)
         self.network, _ = load_policy(weights or shipped("gnn"))
         self.effort, self.seconds, self.deterministic = effort, seconds, seconds is None

@@ -76,6 +76,8 @@ class PoolBuilder:
         recipient_place = {id_: i for i, id_ in enumerate(self.recipients)}
         values = np.array(list(self.edges.values()), np.float64) if self.edges else np.zeros((0, 1))
         notes = [*notes, *(f"dropped as padding: {what} ({count})" for what, count in sorted(self.dropped.items()))]
+        if not self.edges:
+            notes.append("there are no edges, so nothing can be matched")
         if loops := sum(self.donors[donor].recipient == recipient for donor, recipient in self.edges):
             notes.append(f"edges from a donor to their own recipient are kept but never matched ({loops})")
         return Pool(

@@ -34,7 +34,10 @@ def parse_id(text: str) -> str:
         return whole[1]
     if re.fullmatch(r"[1-9]\d{0,2}([,. \u00a0\u202f])\d{3}(\1\d{3})+|[1-9]\d{0,2}[, \u00a0\u202f]\d{3}", text):
         return re.sub(r"\D", "", text)
-    if re.fullmatch(r"\d([.,]\d+)?[eE]\+\d+", text):
+    if scientific := re.fullmatch(r"(\d)[.,]?(\d*)[eE]\+(\d{1,3})", text):
+        decimals = int(scientific[3])
+        if len(scientific[2]) >= decimals and not scientific[2][decimals:].strip("0"):  # no digit was lost
+            return scientific[1] + scientific[2][:decimals]
         raise InputError(f"the id {text!r} was rounded by a spreadsheet; format the column as text and export again")
     return text
 

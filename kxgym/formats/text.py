@@ -121,5 +121,5 @@ def check_version(document: Any, kind: str, newest: int, path: Path) -> None:
     if not isinstance(document, dict) or document.get("format") != kind:
         raise InputError(f"{path}: not a {kind} file")
     version = document.get("version")
-    if type(version) is not int or not 1 <= version <= newest:
+    if version not in range(1, newest + 1):
         raise InputError(f"{path}: {kind} version {version!r} is unknown; this release reads up to version {newest}")

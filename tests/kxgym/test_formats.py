@@ -26,6 +26,7 @@ SAVED = {
     "quoted thousands": CLEAN.replace("1234.5", '"1,234.50"').encode(),
     "title and blanks": ("Run of May,,,\n\n" + CLEAN.replace("\n2", "\n,,,\n2")).encode(),
     "headers and floats": " Weight ,Candidate CTR,RECIPIENT,Donor\n1234.5,Zürich,2.0,1.0\n2.25,Genève,1.0,2\n".encode(),
+    "exponents": CLEAN.replace("\n1,2,", "\n1.00E+00,2E+0,").encode(),
     "compressed": lzma.compress(CLEAN.encode()),
 }
 SUFFIXES = [".json", ".csv", ".tsv", ".xlsx", ".csv.gz", ".json.xz", ""]
