@@ -111,12 +111,7 @@ class Graph:
     @cached_property
     def cycles_through(self) -> tuple[Ints, Ints]:
         """`first, rows`: the cycles through vertex `v` are `cycles[rows[first[v]:first[v + 1]]]`."""
-        rows, columns = np.nonzero(self.cycles >= 0)
-        vertices = self.target[self.cycles[rows, columns]]
-        order = np.argsort(vertices, kind="stable")
-        return np.searchsorted(vertices[order], np.arange(self.vertices + 1)).astype(np.int32), rows[order].astype(
-            np.int32
-        )
+        return kernels.index_cycles(self.cycles, self.target, self.vertices)
 
     @cached_property
     def degrees(self) -> NDArray[np.float32]:

@@ -65,6 +65,24 @@ def list_cycles(start: int, cap: int, first: Ints, target: Ints, closing: Ints, 
 
 
 @compiled
+def index_cycles(cycles: Ints, target: Ints, vertices: int) -> tuple[Ints, Ints]:
+    """A counting sort of the cycles by each of their vertices."""
+    first = np.zeros(vertices + 2, np.int32)
+    for edge in cycles.ravel():
+        if edge >= 0:
+            first[target[edge] + 2] += 1
+    for vertex in range(vertices):
+        first[vertex + 2] += first[vertex + 1]
+    rows = np.empty(first[-1], np.int32)
+    for j in range(len(cycles)):
+        for edge in cycles[j]:
+            if edge >= 0:
+                rows[first[target[edge] + 1]] = j
+                first[target[edge] + 1] += 1
+    return first[:-1], rows
+
+
+@compiled
 def column_value(edges: Ints, kind: int, weight: Floats, live: Floats) -> float:
     """Expected weight, or 0 if an edge may not be used."""
     reach, total, running, length = 1.0, 0.0, 0.0, 0

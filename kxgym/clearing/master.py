@@ -24,7 +24,6 @@ class Master:
         self._settings = pywraplp.MPSolverParameters()
         self._settings.SetIntegerParam(self._settings.PRESOLVE, self._settings.PRESOLVE_OFF)
         self._settings.SetIntegerParam(self._settings.SCALING, self._settings.SCALING_OFF)
-        self._response = linear_solver_pb2.MPSolutionResponse()
         self._clock = 0
         self.cuts: list[OddSet] = []
         self._reset()
@@ -107,7 +106,8 @@ class Master:
             return 0.0, [], duals
         if self._lp.Solve(self._settings) != pywraplp.Solver.OPTIMAL:
             raise LimitError("the LP solver failed, most likely because the weights span too many orders of magnitude")
-        response = self._response
+        # A new message each time: one that is filled again never frees its earlier contents.
+        response = linear_solver_pb2.MPSolutionResponse()
         self._lp.FillSolutionResponseProto(response)
         shares = np.fromiter(response.variable_value, np.float64, len(self.columns))
         duals[self._row_vertices] = np.fromiter(response.dual_value, np.float64, len(self._rows))

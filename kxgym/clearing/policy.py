@@ -54,7 +54,8 @@ class ClearingPolicy:
         if matching is None:
             matching = self._older.get(key) or self._unchanged(key, rejected) or self.solve(rejected, accepted)
             self._held += len(key) + len(matching.edges) + 4
-            if self._held > _CACHE_SIZE:
+            # A greedy decision holds a matching for each matched edge, and must fit however large the pool.
+            if self._held > max(_CACHE_SIZE, min(2 * len(matching.edges) ** 2, 10 * _CACHE_SIZE)):
                 self._older, self._recent, self._held = self._recent, {}, 0
             self._recent[key] = matching
         return matching

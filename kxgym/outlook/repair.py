@@ -2,24 +2,36 @@
 
 from __future__ import annotations
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
 from kxgym.clearing.graph import unpadded
 from kxgym.clearing.kernels import Floats, Ints, chain_bounds, compiled, price_chains
 from kxgym.outlook.swaps import Swap
+from kxgym.problem import Problem
 from kxgym.state import State
 
 _MOVES = 4
 _TAKEN = 1e30
+# An acceptance leaves the swaps as they were, so each problem's latest are kept.
+_LATEST: WeakKeyDictionary[Problem, tuple[object, dict[int, Swap]]] = WeakKeyDictionary()
 
 
 def repaired_swaps(state: State) -> dict[int, Swap]:
     """A feasible swap for each matched edge that may be asked, with no solve."""
+    key, swaps = _LATEST.get(state.problem, (None, {}))
+    if key != (state.rejected, state.matching):
+        _LATEST[state.problem] = (state.rejected, state.matching), (swaps := {})
+    edges = state.allowed(sorted(state.matching.edges))
+    if missing := [edge for edge in edges if edge not in swaps]:
+        swaps |= _repair(state, missing)
+    return {edge: swaps[edge] for edge in edges}
+
+
+def _repair(state: State, edges: list[int]) -> dict[int, Swap]:
     problem, structures = state.problem, state.matching.structures
     graph = problem.clearing.graph
-    edges = state.allowed(sorted(state.matching.edges))
-    if not edges:
-        return {}
     matched = np.full((len(structures) + _MOVES * 2, graph.width), -1, np.int32)
     for row, structure in zip(matched, structures, strict=False):
         row[: len(structure)] = graph.place[list(structure)]

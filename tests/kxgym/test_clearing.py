@@ -147,7 +147,7 @@ def test_cache_is_bounded(monkeypatch):
     problem = Problem(random_pool(0, 12))
     for seed in range(200):
         problem.clear(some_edges(problem.pool, seed))
-    assert len(problem.clearing._recent) + len(problem.clearing._older) < 50
+    assert len(problem.clearing._recent) + len(problem.clearing._older) < 80
 
 
 @pytest.mark.parametrize(
