@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 from agents.single.objective import EXACT_EDGES, outcomes_of
 from eval.task import AgentFailure, Row, Stopwatch, Task, edge_number, edge_numbers, standard_error
 from kxgym import Pool, Problem, State
-from kxgym.hashing import uniform
 from kxgym.state import HiddenAnswers
 
 EXACT_BUDGET = 5
@@ -160,7 +159,7 @@ def _omniscient(problem: Problem, meter: Meter, seed: int, episode: int) -> Meas
     """The best matching of the edges that would work, each asked or not as suits it: no agent or policy beats it."""
     pool, outcomes = problem.pool, problem.outcomes
     chance = np.maximum((1 - outcomes.p_reject) * outcomes.p_success_accept, outcomes.p_success_noquery)
-    fails = uniform("omniscient", pool.fingerprint, seed, episode, pool.edge_keys) >= chance
+    fails = HiddenAnswers(problem, seed, episode).draws < 1 - chance
     certain = problem.replace(
         pool=replace(pool, weights=problem.utility), outcomes=(0, 1, 1), policy="max-weight", favour=0
     )

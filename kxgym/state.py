@@ -123,7 +123,8 @@ class HiddenAnswers:
 
     def __init__(self, problem: Problem, seed: int, episode: int = 0) -> None:
         self._outcomes, self._key = problem.outcomes, (problem.pool.fingerprint, seed, episode, problem.pool.edge_keys)
-        self.accepts = uniform("answer", *self._key) >= problem.outcomes.p_reject
+        self.draws = uniform("answer", *self._key)
+        self.accepts = self.draws >= problem.outcomes.p_reject
 
     def works(self, accepted: Collection[int]) -> NDArray[np.bool_]:
         chance = self._outcomes.p_success_noquery.copy()

@@ -66,13 +66,7 @@ def add_edges(
                 pair = row.id("recipient_pair") or recipient
                 if pairs.setdefault(pair, recipient) != recipient:
                     raise InputError(f"pair {pair} belongs to candidate {recipient} here but to {pairs[pair]} earlier")
-                builder.add_recipient(
-                    recipient,
-                    blood_group=row.blood_group("recipient_blood_group"),
-                    cpra=row.number("cpra", percent=1),
-                    highly_sensitised=row.truth("highly_sensitised"),
-                    centre=row.id("recipient_centre"),
-                )
+                add_recipient(recipient, row, builder)
             if row.truth("non_directed") or (unos and _pair_of(row, pairs) is None):
                 ndds.add(row.id("donor"))
     for row in table:
@@ -96,6 +90,16 @@ def add_edges(
             f"donors who are no row's recipient are taken as non-directed ({len(guessed)}, such as {min(guessed)}); "
             "a non_directed or paired_recipient column overrides this"
         )
+
+
+def add_recipient(id_: str, row: Row, builder: PoolBuilder) -> None:
+    builder.add_recipient(
+        id_,
+        blood_group=row.blood_group("recipient_blood_group"),
+        cpra=row.number("cpra", percent=1),
+        highly_sensitised=row.truth("highly_sensitised"),
+        centre=row.id("recipient_centre"),
+    )
 
 
 def _pair_of(row: Row, pairs: dict[str, str]) -> str | None:

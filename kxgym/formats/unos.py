@@ -18,8 +18,8 @@ _COLUMNS = {
     "recipient": ("KPD_CANDIDATE_ID",),
     "pair": ("KPD_PAIR_ID",),
     "non_directed": edge_table.NON_DIRECTED,
-    "blood_group": ("ABO", "ABO Blood Group"),
-    "centre": ("TRANSPLANT_CTR", "CTR", "HOME_CTR"),
+    **dict.fromkeys(("blood_group", "recipient_blood_group"), ("ABO", "ABO Blood Group")),
+    **dict.fromkeys(("centre", "recipient_centre"), ("TRANSPLANT_CTR", "CTR", "HOME_CTR")),
     "cpra": ("CPRA", "CPRA_AT_MATCH_RUN"),
     "highly_sensitised": edge_table.SENSITISED,
 }
@@ -49,13 +49,7 @@ def read(folder: Path, builder: PoolBuilder, reading: Reading) -> None:
             with located(row):
                 if recipient := row.id("recipient"):
                     pairs[row.id("pair") or recipient] = recipient
-                    builder.add_recipient(
-                        recipient,
-                        blood_group=row.blood_group("blood_group"),
-                        cpra=row.number("cpra", percent=1),
-                        highly_sensitised=row.truth("highly_sensitised"),
-                        centre=row.id("centre"),
-                    )
+                    edge_table.add_recipient(recipient, row, builder)
     if path := find_file(folder, "donor"):
         in_run = set(builder.recipients)
         for row in edges:
