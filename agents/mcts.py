@@ -11,6 +11,7 @@ from agents.uct import Bandit, UctSettings, ValueRange
 from kxgym import State
 
 _STOP = -1
+Bandits = dict[tuple[frozenset[int], frozenset[int]], Bandit]
 
 
 @dataclass
@@ -30,7 +31,7 @@ class Mcts(UctSettings, Agent):
         if not self.edges_at(state):
             return None
         # An outcome node is a state. Its query nodes are the arms of its bandit.
-        bandits: dict[tuple[frozenset[int], frozenset[int]], Bandit] = {}
+        bandits: Bandits = {}
         seen = ValueRange()
 
         def answered(node: State, edge: int) -> State:
@@ -55,4 +56,22 @@ class Mcts(UctSettings, Agent):
         for _ in self.effort():
             sample(state, 0)
         best = bandits[state.accepted, state.rejected].best()
+        # Means converge slowly, since they include exploration. A tree that is complete needs no means.
+        if exact := _exact_values(state, bandits):
+            best = max(exact, key=lambda edge: exact[edge])
         return None if best == _STOP else best
+
+
+def _exact_values(node: State, bandits: Bandits) -> dict[int, float] | None:
+    """The value of each arm, if the search has reached every state below this one that has queries left."""
+    bandit = bandits.get((node.accepted, node.rejected))
+    if bandit is None or not bandit.visits.all():
+        return None
+    values = dict.fromkeys(bandit.edges, node.value)
+    for edge in (edge for edge in bandit.edges if edge != _STOP):
+        for p, child in node.branches(edge):
+            below = _exact_values(child, bandits) if child.budget_left else {_STOP: child.value}
+            if below is None:
+                return None
+            values[edge] += p * (max(below.values()) - node.value)
+    return values

@@ -33,7 +33,7 @@ def run(task: Task) -> Row:
                 state = state.after(batch, exists)
             except InputError as error:
                 raise AgentFailure(step, f"illegal batch: {error}") from None
-        values.append(state.known.value)
+        values.append(state.transplanted(exists))
         bounds.append(omniscient(root.problem, exists))
         tests.append(len(state.known.asked))
     value, bound = float(np.mean(values)), float(np.mean(bounds))

@@ -10,7 +10,7 @@ from kxgym.matching import Matching
 from kxgym.outcomes import Outcomes
 from kxgym.pool import Donor, Pool, Recipient
 from kxgym.problem import Problem
-from kxgym.query_commit import CommitState
+from kxgym.query_commit import CommitState, bernstein_samples, hoeffding_samples
 from kxgym.state import Limits, State
 from kxgym.suites import load_pools
 
@@ -29,7 +29,9 @@ __all__ = [
     "Problem",
     "Recipient",
     "State",
+    "bernstein_samples",
     "erdos_renyi",
+    "hoeffding_samples",
     "load_pools",
     "read_pool",
     "saidman",

@@ -57,6 +57,10 @@ class CrossmatchState:
                 tests.update(needed)
         return batch
 
+    def transplanted(self, exists: NDArray[np.bool_]) -> float:
+        """The weight that goes ahead if the pool is cleared now."""
+        return float(self.problem.pool.weights[self.problem.realised(self.known.matching.structures, exists)].sum())
+
     def after(self, batch: Sequence[int], exists: NDArray[np.bool_]) -> CrossmatchState:
         """The state after a round. Only the entries of `exists` for the edges in `batch` are read."""
         if not self.rounds_left or len(self.affordable([tuple(batch)])) < len(batch):

@@ -20,7 +20,8 @@ _TEMPLATE = """<!doctype html>
 <style>
 body { font: 15px/1.5 system-ui, sans-serif; color: #1f2937; max-width: 80rem; margin: 2rem auto; padding: 0 1rem }
 h1, p { overflow-wrap: anywhere } h2 { margin-top: 2rem } p { max-width: 52rem } img { max-width: 100% }
-.table { overflow-x: auto; margin-bottom: 1.5rem } table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums }
+.table { overflow-x: auto; margin-bottom: 1.5rem }
+table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums }
 th, td { text-align: left; padding: .3rem .55rem; border-bottom: 1px solid #e5e7eb; vertical-align: top }
 th { border-bottom: 2px solid #9ca3af; vertical-align: bottom } td.short { white-space: nowrap }
 footer { margin-top: 3rem; color: #6b7280; font-size: 13px } tr, img { break-inside: avoid }

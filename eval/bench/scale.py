@@ -52,10 +52,11 @@ def play(pools: int, seed: int) -> list[Row]:
     return [row | {"note": f"{1000 / row['mean_ms']:.0f} a second"} for row in timings.rows()]
 
 
-def _peak_mb() -> float:
+def _memory_mb(field: str = "VmHWM") -> float:
+    """The peak, or with "VmRSS" what is resident now. Away from Linux it is always the peak."""
     if sys.platform == "linux":  # ru_maxrss would carry over the parent's peak
         with open("/proc/self/status") as status:
-            return next(int(line.split()[1]) for line in status if line.startswith("VmHWM")) / 1024
+            return next(int(line.split()[1]) for line in status if line.startswith(field)) / 1024
     import resource
 
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
@@ -75,7 +76,7 @@ def _at_size(size: int, pools: int, seed: int) -> list[Row]:
     for pool in grown:
         timings.time(f"{size}x: cold solve", lambda p: Problem(p).clear(), pool)
         _episode(pool, make_agent("greedy"), seed, timings, names[0])
-    peak = _peak_mb()
+    peak = _memory_mb()
     _episode(small, fast := make_agent("gnn-fast"), seed, Timings(), "warm-up")
     for pool in grown:
         _episode(pool, fast, seed, timings, names[1])
@@ -94,8 +95,10 @@ def _long_run(count: int, seed: int) -> list[Row]:
     steps, rows = _random_steps(seed, "solved"), []
     for done in range(1, count + 1):
         next(steps)
-        if done in (count // 10, count // 2, count):
-            rows.append({"name": f"after {done} env steps", "peak_mb": _peak_mb(), "note": f"peak {_peak_mb():.0f} MB"})
+        if done % (count // 5) == 0:
+            now, peak = _memory_mb("VmRSS"), _memory_mb()
+            note = f"resident {now:.0f} MB, peak {peak:.0f} MB"
+            rows.append({"name": f"after {done} env steps", "resident_mb": now, "peak_mb": peak, "note": note})
     return rows
 
 

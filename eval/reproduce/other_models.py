@@ -32,7 +32,7 @@ def few_queries(pools: int, seed: int, executor: Executor) -> list[Row]:
     pools of 250 pairs in which half of the edges fail."""
     drawn = [saidman(250, seed=seed * 10**6 + i) for i in range(pools)]
     tasks = [
-        Task(pool, "nonadaptive", "nonadaptive", Limits(rounds), 2, seed, {"outcomes": "simple", "cycle_cap": cap})
+        Task(pool, "nonadaptive", "nonadaptive", Limits(rounds), 10, seed, {"outcomes": "simple", "cycle_cap": cap})
         for pool in drawn
         for cap, rounds in _FEW_QUERIES
     ]

@@ -94,17 +94,17 @@ def test_sample_sizes_match_the_paper():
 
 
 @pytest.mark.parametrize("name", TABLE["crossmatch"])
-def test_crossmatch_agents_keep_to_the_limit_and_never_lose(name):
+def test_crossmatch_agents_keep_to_the_limit(name):
     pools = [kxgym.saidman(14, 1, seed=seed) for seed in range(2)]
     for row in evaluate(pools, [name], 3, env="crossmatch", per_recipient=2, episodes=12).results:
         assert "error" not in row and row["queries"] <= 28
-        assert (row["value"] == row["baseline"]) if name == "none" else row["queries"] > 0
+        assert row["fraction"] <= 1 and (row["queries"] > 0) == (name != "none")
 
 
 @pytest.mark.parametrize("name", ["adaptive-matching", "nonadaptive-matching", "nonadaptive-packing"])
 def test_enough_rounds_reach_the_omniscient_matching(name):
     row = evaluate([kxgym.saidman(24, seed=3)], [name], 40, env="crossmatch", cycle_cap=2, episodes=5).results[0]
-    assert row["value"] >= row["omniscient"] > 0
+    assert row["value"] == row["omniscient"] > 0
 
 
 def test_adaptive_packing_finds_what_exists():

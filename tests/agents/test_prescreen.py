@@ -47,9 +47,12 @@ def test_both_ucts_reach_their_optimum(six_pairs, candidates):
     assert single_stage_value(
         problem, single.select(State(problem, Limits(3)), np.random.default_rng(0))
     ) == single_stage_optimum(problem, 3)
-    multi = make_agent(f"mcts:simulations=30000:candidates={candidates}")
+    multi = make_agent(f"mcts:simulations=3000:candidates={candidates}")
     multi.deterministic = True  # to value the tree of one seed exactly
     assert value(six_pairs, multi, 2) == multi_stage_optimum(problem, 2)
+    if candidates == "auto":
+        pool = random_pool(3, 4)
+        assert value(pool, multi, 2) == pytest.approx(multi_stage_optimum(Problem(pool), 2))
 
 
 @pytest.mark.parametrize("policy", POLICIES)

@@ -26,8 +26,8 @@ class CrossmatchEnv(PoolEnv[NDArray[np.int8]]):
         passed, failed, in the current matching, testable. `ends` has its two vertices, and `rounds` the share of
         rounds left. `info["edges"]` holds the pool's edge in each slot.
     Action: a 0 or 1 for each slot. Edges tested before or past a patient's limit are left out, later slots first.
-    Reward: the change in expected weight, over the omniscient matching's weight. The last step adds the untested
-        value, so the return is the fraction of omniscient.
+    Reward: the change in expected weight, over the omniscient matching's weight. The last step settles up
+        with the transplants that happen, so the return is the fraction of omniscient.
     Termination: after `rounds` steps, or on a batch that tests nothing.
 
     `slots` must hold every matchable edge; by default it is the most that any of the pools has edges.
@@ -81,7 +81,9 @@ class CrossmatchEnv(PoolEnv[NDArray[np.int8]]):
         self.state = self.state.after(batch, self._exists)
         done = not batch or not self.state.rounds_left
         self._running = not done
-        gain = self.state.known.value - before + done * self.state.problem.baseline
+        gain = (
+            self.state.transplanted(self._exists) + self.state.problem.baseline if done else self.state.known.value
+        ) - before
         observation, info = self._observe()
         info |= {"tests": len(batch), "illegal": len(batch) < np.count_nonzero(action)}
         return observation, gain / self._omniscient if self._omniscient else 0.0, done, False, info
