@@ -135,10 +135,11 @@ def test_limits_are_errors_that_name_the_cap(monkeypatch):
 def test_ctrl_c_leaves_the_problem_usable():
     pool = kxgym.saidman(64, 3)
     problem, edges = Problem(pool), sorted(Problem(pool).clear().edges)
-    with pytest.raises(KeyboardInterrupt):
-        threading.Timer(0.05, os.kill, (os.getpid(), signal.SIGINT)).start()
-        for i in range(10**5):
-            problem.clearing.solve(frozenset({edges[i % len(edges)]}), frozenset())
+    for attempt in range(20):
+        with pytest.raises(KeyboardInterrupt):
+            threading.Timer(0.02 + attempt * 1e-4, os.kill, (os.getpid(), signal.SIGINT)).start()
+            for i in range(10**4):
+                problem.clearing.solve(frozenset({edges[i % len(edges)]}), frozenset())
     assert problem.clear(edges[:2]) == Problem(pool).clear(edges[:2])
 
 
