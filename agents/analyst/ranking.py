@@ -19,9 +19,10 @@ from kxgym import State
 _BEAM = 6
 _SWAP_CANDIDATES = 6
 _SWAP_PASSES = 3
-_CHECK_SAMPLES = 600
+_CHECK_SAMPLES = 500
+_SEARCHES = 8
 # Picks times scenarios: long lists plan on fewer scenarios, so that their time stays in bounds.
-_SEARCH_WORK = 25_000
+_SEARCH_WORK = 16_000
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ class Ranking:
         if self.timed_out:
             return f"time ran out with {count} of {budget} picks made; a longer --time-limit may find a better list"
         return (
-            f"only {count} of {budget} calls help within the limits, so the list stops there"
+            f"only {count} of {budget} calls were found to help within the limits, so the list stops there"
             if count < budget
             else None
         )
@@ -102,10 +103,16 @@ def rank(root: State, seconds: float | None = None, seed: int = 0) -> Ranking:
     picks = _in_order(best)
     after = _chances(best.leaves)
     if not timed_out and len(picks) == EXACT_EDGES < root.limits.budget:
-        judge = SampledSet(root, _CHECK_SAMPLES, SCENARIO_SEED - 1 - 2 * seed, best.edges)
+        first_seed = SCENARIO_SEED - 1 - (_SEARCHES + 1) * seed
+        judge = SampledSet(root, _CHECK_SAMPLES, first_seed, best.edges)
         after -= _chances(judge.leaves)
         try:
-            _extend(picks, judge, SCENARIO_SEED - 2 - 2 * seed, check)
+            # Fresh scenarios show fallbacks that were too rare for the earlier ones.
+            for search in range(1, _SEARCHES + 1):
+                count = len(picks)
+                _extend(picks, judge, first_seed - search, check)
+                if len(picks) in (count, root.limits.budget):
+                    break
         except _OutOfTimeError:
             timed_out = True
         after = (after + _chances(judge.leaves)).clip(0, 1)
@@ -160,7 +167,7 @@ def _in_order(chosen: ExactSet) -> list[Pick]:
 def _extend(picks: list[Pick], judge: SampledSet, seed: int, check: Callable[[], None]) -> None:
     """Add sampled picks. One set of scenarios proposes each, and it must also gain on an independent set."""
     root = judge.root
-    search = SampledSet(root, max(100, min(1000, _SEARCH_WORK // root.limits.budget)), seed, judge.edges)
+    search = SampledSet(root, max(80, min(1000, _SEARCH_WORK // root.limits.budget)), seed, judge.edges)
     doubted: set[int] = set()
     while len(picks) < root.limits.budget:
         gains = search.gains([edge for edge in search.candidates() if edge not in doubted], check)
