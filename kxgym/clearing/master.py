@@ -12,9 +12,6 @@ from kxgym.clearing.kernels import Floats, Ints
 from kxgym.errors import LimitError
 
 _SPARE_COLUMNS, _SPARE_CUTS = 100, 12
-# Presolve would discard the basis, and scaling would shrink the tie-break below the tolerances.
-_GLOP = """use_preprocessing:false use_scaling:false cost_scaling:NO_COST_SCALING use_dual_simplex:true
-change_status_to_imprecise:false"""
 Support = list[tuple[Column, float]]
 
 
@@ -23,14 +20,17 @@ class Master:
 
     def __init__(self, graph: Graph) -> None:
         self.graph = graph
+        # Presolve would discard the basis, and scaling would shrink the tie-break below the tolerances.
+        self._settings = pywraplp.MPSolverParameters()
+        self._settings.SetIntegerParam(self._settings.PRESOLVE, self._settings.PRESOLVE_OFF)
+        self._settings.SetIntegerParam(self._settings.SCALING, self._settings.SCALING_OFF)
         self._clock = 0
         self.cuts: list[OddSet] = []
         self._reset()
 
     def _reset(self) -> None:
-        # CLP is about as fast, but takes Ctrl-C for itself during a solve and often loses it.
-        self._lp = pywraplp.Solver.CreateSolver("GLOP")
-        self._lp.SetSolverSpecificParametersAsString(_GLOP)
+        # Not GLOP: with scaling off, its dual simplex can stall for ever on these LPs.
+        self._lp = pywraplp.Solver.CreateSolver("CLP")
         self._objective = self._lp.Objective()
         self._objective.SetMaximization()
         self._rows: dict[int, pywraplp.Constraint] = {}
@@ -105,7 +105,10 @@ class Master:
         duals = np.zeros(self.graph.vertices + len(self.cuts))
         if not self.columns:
             return 0.0, [], duals
-        if self._lp.Solve() != pywraplp.Solver.OPTIMAL:
+        status = self._lp.Solve(self._settings)
+        if status == pywraplp.Solver.FEASIBLE:  # CLP takes Ctrl-C for itself, and stops short: it has no other limit
+            raise KeyboardInterrupt
+        if status != pywraplp.Solver.OPTIMAL:
             raise LimitError("the LP solver failed, most likely because the weights span too many orders of magnitude")
         # A new message each time: one that is filled again never frees its earlier contents.
         response = linear_solver_pb2.MPSolutionResponse()

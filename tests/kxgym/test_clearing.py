@@ -3,6 +3,7 @@ import math
 import os
 import signal
 import threading
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -135,11 +136,14 @@ def test_limits_are_errors_that_name_the_cap(monkeypatch):
 def test_ctrl_c_leaves_the_problem_usable():
     pool = kxgym.saidman(64, 3)
     problem, edges = Problem(pool), sorted(Problem(pool).clear().edges)
-    for attempt in range(20):
-        with pytest.raises(KeyboardInterrupt):
-            threading.Timer(0.02 + attempt * 1e-4, os.kill, (os.getpid(), signal.SIGINT)).start()
-            for i in range(10**4):
-                problem.clearing.solve(frozenset({edges[i % len(edges)]}), frozenset())
+    with pytest.raises(KeyboardInterrupt):
+        for _ in range(50):  # CLP may swallow a press; the next comes only once that is certain
+            (pressed := threading.Timer(0.02, os.kill, (os.getpid(), signal.SIGINT))).start()
+            while pressed.is_alive():
+                for edge in edges[:5]:
+                    problem.clearing.solve(frozenset({edge}), frozenset())
+            time.sleep(0.05)
+    pressed.join()
     assert problem.clear(edges[:2]) == Problem(pool).clear(edges[:2])
 
 
