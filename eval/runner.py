@@ -22,7 +22,7 @@ from eval import store
 from eval.executor import Executor, progress
 from eval.statistics import summarise
 from eval.task import AgentFailure, Row, Task
-from kxgym import InputError, LimitError, Limits, Pool
+from kxgym import InputError, KxgymError, LimitError, Limits, Pool
 from kxgym.errors import check_count
 from kxgym.hashing import text_key
 from kxgym.suites import PoolsSpec
@@ -138,6 +138,14 @@ def run_tasks(
         if journal and "error" not in row:
             journal.add(keys[todo[place]], row)
     return [rows[i] for i in range(len(tasks))]
+
+
+def run_all(tasks: Sequence[Task], env: str, executor: Executor, label: str = "") -> list[Row]:
+    """Like `run_tasks`, for work that is of no use unless every task succeeds."""
+    rows = run_tasks(tasks, env, executor, label=label)
+    if failed := next((row for row in rows if "error" in row), None):
+        raise KxgymError(f"{failed['agent']} on {failed['pool']}: {failed['error']}")
+    return rows
 
 
 def _run(env: str, task: Task) -> Row:

@@ -56,8 +56,11 @@ def clear(args: Namespace) -> None:
         facts["price_of_fairness"] = problem.price_of_fairness()
     kinds = {"cycles": matching.cycles, "chains": matching.chains}
     named = {kind: [[pool.ids(edge) for edge in structure] for structure in found] for kind, found in kinds.items()}
-    _report(args, facts | named if args.json else facts)
-    for kind, structures in {}.items() if args.json else named.items():
+    if args.json:
+        cli.print_json(facts | named)
+        return
+    _report(args, facts)
+    for kind, structures in named.items():
         for structure in structures:
             cli.say(f"{kind[:-1]}: " + ", ".join(f"{donor} -> {recipient}" for donor, recipient in structure))
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from eval.executor import Executor
-from eval.runner import KINDS, run_tasks
+from eval.runner import KINDS, run_all
 from eval.statistics import summarise
 from eval.task import Row, Task
-from kxgym import KxgymError, Limits, Pool
+from kxgym import Limits, Pool
 from train.curriculum import outcome_models
 from train.settings import Settings
 
@@ -31,9 +31,7 @@ def score(
             for pool in chosen
             for label, agent in agents.items()
         ]
-        rows = run_tasks(tasks, settings.env, executor, label="testing" if final else "")
-        if failed := next((row for row in rows if "error" in row), None):
-            raise KxgymError(f"{failed['agent']} on {failed['pool']}: {failed['error']}")
+        rows = run_all(tasks, settings.env, executor, "testing" if final else "")
         for line in summarise(rows, kind.score, next(iter(agents))):
             scores = [row[kind.score] for row in rows if row["agent"] == line["agent"] and row[kind.score] is not None]
             # A few pools with a baseline near 0 would decide a plain mean, so the choice goes by log(1 + Δ).

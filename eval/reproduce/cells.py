@@ -11,10 +11,10 @@ import numpy as np
 from agents import SingleStageAgent
 from agents.single.mcts import SingleMcts
 from eval.executor import Executor
-from eval.runner import run_tasks
+from eval.runner import run_all
 from eval.statistics import percentiles
 from eval.task import Row, Task
-from kxgym import KxgymError, Limits, Pool, Problem, State
+from kxgym import Limits, Pool, Problem, State
 from kxgym.hashing import seeded
 
 Triple = tuple[float, float, float]
@@ -25,10 +25,7 @@ def cell(name: str, paper: float | None, ours: float | None) -> Row:
 
 
 def run(tasks: Sequence[Task], executor: Executor, env: str = "prescreen") -> list[Row]:
-    rows = run_tasks(tasks, env, executor, label="running")
-    if failed := next((row for row in rows if "error" in row), None):
-        raise KxgymError(f"{failed['agent']} on {failed['pool']}: {failed['error']}")
-    return rows
+    return run_all(tasks, env, executor, "running")
 
 
 def percentile_cells(name: str, paper: Triple | None, deltas: Sequence[float | None]) -> list[Row]:
