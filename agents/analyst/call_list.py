@@ -10,8 +10,8 @@ import numpy as np
 from agents.analyst.ranking import Ranking
 from agents.single.objective import EXACT_EDGES
 from kxgym import Pool
-from kxgym.envs.prescreen.viewer import GREEN, draw_figure
 from kxgym.page import Page
+from kxgym.viewer import GREEN, draw_figure
 
 _MOVERS = 10
 

@@ -8,7 +8,7 @@ from typing import Any, Generic, TypeVar
 
 import gymnasium
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from kxgym.errors import InputError
 from kxgym.pool import Pool
@@ -69,3 +69,8 @@ def padded(array: NDArray[Any], length: int, fill: float = 0) -> NDArray[Any]:
     out = np.full((length, *array.shape[1:]), fill, array.dtype)
     out[: len(array)] = array[:length]
     return out
+
+
+def slot_edges(edges: ArrayLike, slots: int) -> NDArray[np.int64]:
+    """For `info["edges"]`: the pool's edge in each slot, or -1."""
+    return padded(np.array(edges, np.int64), slots, -1)

@@ -9,12 +9,12 @@ from gymnasium import spaces
 from numpy.typing import NDArray
 
 from kxgym.crossmatch import CrossmatchState, omniscient
-from kxgym.envs.episodes import Observation, PoolEnv, PoolGenerator, padded
-from kxgym.envs.prescreen.viewer import draw_text
+from kxgym.envs.episodes import Observation, PoolEnv, PoolGenerator, padded, slot_edges
 from kxgym.errors import LimitError, check_count
 from kxgym.pool import MAX_PEOPLE, Pool
 from kxgym.state import HiddenAnswers
 from kxgym.suites import PoolsSpec
+from kxgym.viewer import draw_text
 
 _FEATURES = 7
 
@@ -102,7 +102,7 @@ class CrossmatchEnv(PoolEnv[NDArray[np.int8]]):
             "ends": padded(ends.astype(np.float32), self.slots, -1),
             "rounds": np.array([self.state.rounds_left / self.rounds], np.float32),
         }
-        return observation, {"pool": pool.name, "edges": padded(edges, self.slots, -1), "value": known.value}
+        return observation, {"pool": pool.name, "edges": slot_edges(edges, self.slots), "value": known.value}
 
     def action_masks(self) -> NDArray[np.bool_]:
         """For each slot in turn, whether 0 and whether 1 is legal: the layout that sb3-contrib expects."""

@@ -9,9 +9,9 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from kxgym.envs.episodes import Observation, PoolEnv, PoolGenerator, padded
+from kxgym import viewer
+from kxgym.envs.episodes import Observation, PoolEnv, PoolGenerator, slot_edges
 from kxgym.envs.observation import graph_arrays, observation_space, observe
-from kxgym.envs.prescreen import viewer
 from kxgym.errors import InputError, check_count
 from kxgym.outlook.features import ASKABLE, CONTEXT_FEATURES, NODE_FEATURES, view_of, with_all_matchable
 from kxgym.outlook.repair import repaired_swaps
@@ -136,7 +136,7 @@ class PreScreenEnv(PoolEnv[int | np.integer]):
         state = self.state
         return {
             "pool": state.problem.pool.name,
-            "edges": padded(np.array(self._view.edges, np.int64), self.slots, -1),
+            "edges": slot_edges(self._view.edges, self.slots),
             "action_mask": self.action_masks(),
             "value": state.value,
             "delta": self._relative(state.value - state.problem.baseline),

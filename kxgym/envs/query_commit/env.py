@@ -8,7 +8,7 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from kxgym.envs.episodes import Observation, PoolEnv, PoolGenerator, padded
+from kxgym.envs.episodes import Observation, PoolEnv, PoolGenerator, slot_edges
 from kxgym.envs.observation import graph_arrays, observation_space, observe
 from kxgym.envs.query_commit.features import CONTEXT_FEATURES, NODE_FEATURES, SLOTS, view_of
 from kxgym.errors import check_count
@@ -69,7 +69,7 @@ class QueryCommitEnv(PoolEnv[int | np.integer]):
 
     def _observe(self) -> tuple[Observation, dict[str, Any]]:
         self._view = view_of(self.state, self.slots)
-        edges = padded(np.array(self._view.edges, np.int64), self.slots, -1)
+        edges = slot_edges(self._view.edges, self.slots)
         info = {"pool": self.state.graph.pool.name, "edges": edges, "action_mask": self.action_masks()}
         return observe(self._view, self.slots), info
 
