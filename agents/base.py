@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from kxgym import State
+from kxgym import Pool, Problem, State
 
 
 class Agent(ABC):
@@ -30,6 +30,12 @@ class SingleStageAgent(ABC):
     @abstractmethod
     def select(self, state: State, rng: np.random.Generator) -> list[int]:
         """The edges to ask about, given a state with no answers."""
+
+
+def rehearse(agent: Agent) -> None:
+    """Act once on a tiny pool, so that loading compiled code is not charged to the first real decision."""
+    pool = Pool.from_edges([("a", "b", 1), ("b", "a", 1), ("n", "a", 1)], ndds=["n"])
+    agent.act(State(Problem(pool)), np.random.default_rng(0))
 
 
 def least_gain(state: State) -> float:

@@ -23,7 +23,7 @@ TABLE: dict[str, dict[str, tuple[str, str]]] = {
         "lookahead": ("lookahead:Lookahead", "shallow search with a plan for the rest of the budget"),
         "gnn": ("gnn.agent:Gnn", "a graph network, one forward pass a decision"),
         "gnn-fast": ("gnn.agent:GnnFast", "the network with no extra solves, for large pools"),
-        "gnn-mcts": ("gnn.agent:GnnMcts", "tree search with the network as prior and value"),
+        "gnn-mcts": ("gnn.mcts:GnnMcts", "tree search with the network as prior and value"),
         "none": ("baselines:NoQueries", "single-stage: no queries"),
         "single-random": ("baselines:SingleRandom", "single-stage: random matchable edges"),
         "single-greedy": ("single.greedy:SingleGreedy", "single-stage: the paper's greedy"),

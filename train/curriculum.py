@@ -71,7 +71,8 @@ def outcome_models(pools: Sequence[Pool], problem: dict[str, Any]) -> list[Any]:
 def draw_episode(pool: Pool, settings: Settings, rng: np.random.Generator) -> State:
     """A start on this pool with a random budget and outcome model. Built-in pools also vary their weights."""
     models = outcome_models([pool], settings.problem)
-    outcomes = models[rng.integers(len(models))]
+    # KPD, where it applies, has more to learn: a refusal may do more good than an acceptance.
+    outcomes = models[-1] if rng.random() < 0.65 else models[0]
     if not settings.pools:
         pool = replace(pool, weights=_weights(pool, rng))
         if not settings.problem.get("outcomes") and rng.random() < 0.1:
@@ -86,4 +87,7 @@ def _weights(pool: Pool, rng: np.random.Generator) -> np.ndarray:
     scheme = rng.choice(["own", "unit", "recipient", "random"], p=[0.76, 0.08, 0.08, 0.08])
     if scheme == "recipient":
         return rng.uniform(100, 300, pool.n_pairs).round(-1)[pool.edge_recipient]
-    return {"own": pool.weights, "unit": np.ones(pool.n_edges), "random": rng.uniform(1, 100, pool.n_edges)}[scheme]
+    if scheme == "own":  # shaken a little, so that a pool that comes again starts from another matching
+        noise = rng.lognormal(0, 0.08, pool.n_pairs)[pool.edge_recipient] * rng.lognormal(0, 0.02, pool.n_edges)
+        return np.asarray(pool.weights * noise)
+    return np.ones(pool.n_edges) if scheme == "unit" else rng.uniform(1, 100, pool.n_edges)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -12,28 +13,32 @@ import torch
 from numpy.typing import NDArray
 
 from agents.base import least_gain
-from agents.gnn.agent import VALUE_FLOOR, VALUE_GAIN, estimates
+from agents.gnn.agent import estimates
 from agents.gnn.checkpoint import load_tensors, save_tensors
 from agents.gnn.network import Network
 from agents.lookahead import planned
 from agents.search import Estimator, Tree
 from kxgym import Pool, State
 from kxgym.hashing import seeded
-from kxgym.outlook.features import View, view_of
+from kxgym.outlook.features import View, askable_view
 from kxgym.outlook.repair import repaired_swaps
-from kxgym.outlook.spending import GAIN, look_ahead
+from kxgym.outlook.spending import Outlook, look_ahead
 from train.curriculum import draw_episode
 from train.settings import Settings
 
 FORMAT, VERSION = "kxgym-search-data", 1
-_EXPLORATION = 0.3
+_EXPLORATION = 0.25
+_USUAL_EDGES = 14
+_LAMBDA = 0.6
+# After a query that is worse than the best by this share, what follows says little about the best.
+_TRUST = 0.1
 # The regret of a query that the search did not try, in mean edge weights, beyond the worst that it did.
 _UNTRIED = 0.03
 
 
 @dataclass(frozen=True)
 class Example:
-    """`regrets` has one entry for each node and a last for STOP; `value` is the target of the value head."""
+    """`regrets` has an entry for each node and a last for STOP. `value` is the budget's worth, then a loss weight."""
 
     nodes: NDArray[np.float32]
     links: NDArray[np.int64]
@@ -52,7 +57,18 @@ class ShardTask:
     settings: Settings
     number: int
     pools: Sequence[Pool]
+    widths: tuple[int, ...]
     teacher: Network | None
+
+
+@dataclass(frozen=True)
+class _Step:
+    """One state's search. `expected` is what it took the next state to be worth, and `trust` how good the move was."""
+
+    outlook: Outlook
+    worths: dict[int, float]
+    expected: float = 0.0
+    trust: float = 0.0
 
 
 def gather(task: ShardTask) -> Shard:
@@ -61,34 +77,48 @@ def gather(task: ShardTask) -> Shard:
     rng = seeded("shard", task.settings.seed, task.number)
     shard: Shard = {"solved": [], "estimated": []}
     for pool in task.pools:
-        state = draw_episode(pool, task.settings, rng)
-        while state.allowed(state.matching.edges):
-            tree = Tree(state, estimator)
-            worths = tree.grow(task.settings.plan.widths) or {}
-            outlook = tree.root.outlook
-            if state.budget_left == 1:
-                worths = dict(zip(outlook.edges, outlook.table[:, GAIN].tolist(), strict=True))
-            for gains, seen in (("solved", outlook), ("estimated", look_ahead(state, repaired_swaps(state)))):
-                shard[gains].append(_label(view_of(seen), seen.worth, worths, state))
-            edge = max(worths, key=lambda e: worths[e])
-            if worths[edge] <= least_gain(state):
-                break
-            # The search asks for values after second-best queries too, so the network has to meet those states.
-            if rng.random() < _EXPLORATION:
-                edge = list(worths)[rng.integers(min(len(worths), task.settings.plan.widths[0]))]
-            state = state.after(edge, bool(rng.random() >= state.problem.outcomes.p_reject[edge]))
+        start = draw_episode(pool, task.settings, rng)
+        # Search costs about the cube of the matching's size: unthinned, a few large pools would take most of the time.
+        if not task.settings.pools and rng.random() * len(start.matching.edges) ** 2 > _USUAL_EDGES**2:
+            continue
+        steps = _play(start, estimator, task.widths, rng)
+        worth = 0.0
+        for step in reversed(steps):
+            # TD(λ) on the search's own surprises. Their mean is its bias; the luck of the answers is not in them.
+            worth = max(0.0, *step.worths.values()) + _LAMBDA * step.trust * (worth - step.expected)
+            state = step.outlook.state
+            for gains, seen in (("solved", step.outlook), ("estimated", look_ahead(state, repaired_swaps(state)))):
+                shard[gains].append(_label(askable_view(seen), step.worths, worth, state))
     return shard
 
 
-def _label(view: View, planned_worth: float, worths: dict[int, float], state: State) -> Example:
-    best = max(0.0, *worths.values())
+def _play(state: State, estimator: Estimator, widths: Sequence[int], rng: np.random.Generator) -> list[_Step]:
+    steps: list[_Step] = []
+    while state.allowed(state.matching.edges):
+        tree = Tree(state, estimator)
+        worths = tree.grow(widths) or {}
+        ranking = tree.root.ranking
+        if (best := worths[ranking[0]]) <= least_gain(state):
+            return [*steps, _Step(tree.root.outlook, worths)]
+        # The search asks for values after worse queries too, so the network has to meet those states.
+        edge = ranking[rng.geometric(0.3) % len(worths) if rng.random() < _EXPLORATION else 0]
+        accepted = rng.random() >= state.problem.outcomes.p_reject[edge]
+        child = tree.root.children[edge][0 if accepted else -1][1]
+        steps.append(_Step(tree.root.outlook, worths, child.worth, math.exp((worths[edge] - best) / (_TRUST * best))))
+        state = child.state
+    return steps
+
+
+def _label(view: View, worths: dict[int, float], worth: float, state: State) -> Example:
     untried = min(worths.values()) - _UNTRIED * view.scale
     # A query that neither helps nor harms still costs a call, so STOP wins such a tie.
-    stop = 0.0 if best > least_gain(state) else _UNTRIED * view.scale
+    stop = 0.0 if max(worths.values()) > least_gain(state) else _UNTRIED * view.scale
     found = np.array([*(worths.get(edge, untried) for edge in view.edges), stop])
-    value = VALUE_GAIN * (best - planned_worth) / (planned_worth + VALUE_FLOOR * view.scale)
     regrets = (found.max() - found) / view.scale
-    return Example(view.nodes, view.links, view.context, regrets.astype(np.float32), np.array([value], np.float32))
+    # An error costs more of Δ where the baseline is small. The square root keeps those from taking over.
+    weight = (view.scale / max(state.problem.baseline, view.scale / 3)) ** 0.5
+    value = np.array([worth / view.scale, weight], np.float32)
+    return Example(view.nodes, view.links, view.context, regrets.astype(np.float32), value)
 
 
 def save_shard(path: Path, shard: Shard) -> None:

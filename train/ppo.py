@@ -16,12 +16,11 @@ from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.vec_env import DummyVecEnv
 from torch import Tensor, nn
 
-from agents.gnn.agent import VALUE_FLOOR, VALUE_GAIN, one_thread
+from agents.gnn.agent import corrected, one_thread, planned_worth
 from agents.gnn.network import MASKED, Graphs, Network
 from kxgym import Pool, State
 from kxgym.envs.episodes import Observation
 from kxgym.envs.prescreen.env import PreScreenEnv
-from kxgym.outlook.features import CONTEXT_FEATURES
 from train.curriculum import draw_episode
 from train.settings import Settings
 
@@ -52,17 +51,18 @@ class GraphExtractor(BaseFeaturesExtractor):
         self.network, self.env = network, env
 
     def forward(self, observations: dict[str, Tensor]) -> Tensor:
-        present, links, context = observations["present"] > 0, observations["links"].long(), observations["context"]
+        nodes, links, context = observations["nodes"], observations["links"].long(), observations["context"]
+        # The network reads the askable nodes alone, and those come first.
+        present = nodes[:, :, self.network.shape.askable] > 0
         sizes = present.sum(1)
-        used = links[:, :, 2] >= 0
+        used = (links[:, :, 2] >= 0) & (links[:, :, :2].amax(2) < sizes[:, None])
         flat = links[used].T.clone()
         flat[:2] += (sizes.cumsum(0) - sizes)[used.nonzero()[:, 0]]
-        scores = self.network(Graphs(observations["nodes"][present], flat, present.nonzero()[:, 0], context))
+        scores = self.network(Graphs(nodes[present], flat, present.nonzero()[:, 0], context))
         logits = torch.full(present.shape, MASKED, device=context.device).masked_scatter(present, scores.nodes)
         # The value head corrects an estimate in the context, as it does for the search.
         if self.env == "prescreen":
-            guess = 2 * context[:, CONTEXT_FEATURES.index("worth")]
-            value = guess + scores.value / VALUE_GAIN * (guess + VALUE_FLOOR)
+            value = corrected(planned_worth(context), scores.value)
         else:
             value = 10 * context[:, 0] + scores.value
         return torch.cat([logits, scores.stop[:, None], value[:, None]], 1)

@@ -33,8 +33,13 @@ def score(
         ]
         rows = run_all(tasks, settings.env, executor, "testing" if final else "")
         for line in summarise(rows, kind.score, next(iter(agents))):
-            scores = [row[kind.score] for row in rows if row["agent"] == line["agent"] and row[kind.score] is not None]
-            # A few pools with a baseline near 0 would decide a plain mean, so the choice goes by log(1 + Δ).
-            merit = float(np.mean(np.log1p(np.maximum(scores, -0.99)))) if scores else 0.0
-            summary.append({"outcomes": outcomes, "merit": merit, **line})
+            own = [row for row in rows if row["agent"] == line["agent"] and row[kind.score] is not None]
+            summary.append({"outcomes": outcomes, **_merit(own, kind.score), **line})
     return summary
+
+
+def _merit(rows: list[Row], column: str) -> Row:
+    """The mean of log(1 + Δ): a few pools with a baseline near 0 would decide a plain mean."""
+    grown = np.array([max(1 + row[column], 0.01) for row in rows] or [1.0])
+    errors = np.array([row.get("stderr") or 0.0 for row in rows] or [0.0]) / grown
+    return {"merit": float(np.log(grown).mean()), "merit_stderr": float(np.linalg.norm(errors) / len(errors))}

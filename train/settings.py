@@ -12,17 +12,23 @@ SHARD_EPISODES = 20
 
 
 @dataclass(frozen=True)
-class Preset:
-    """Each round gathers `shards` of search data and fits them, or takes `ppo_steps`, and is then validated.
+class Round:
+    """Gathers `shards` of data from a search that tries `widths` queries at each depth.
 
-    `widths` is how many queries the search tries at each depth. `validation` and `test` are numbers of pools,
-    each played for `episodes` episodes.
+    It then fits those, with the shards of the earlier rounds that searched alike, at a peak learning `rate`.
     """
 
-    rounds: int
     shards: int
     widths: tuple[int, ...]
     epochs: int
+    rate: float = 2e-3
+
+
+@dataclass(frozen=True)
+class Preset:
+    """A round of PPO takes `ppo_steps` instead. `validation` and `test` pools are played for `episodes` each."""
+
+    rounds: tuple[Round, ...]
     ppo_steps: int
     validation: int
     test: int
@@ -30,11 +36,16 @@ class Preset:
 
 
 PRESETS = {
-    "tiny": Preset(rounds=2, shards=1, widths=(5,), epochs=2, ppo_steps=256, validation=2, test=3, episodes=2),
-    "default": Preset(
-        rounds=2, shards=8, widths=(5, 2), epochs=5, ppo_steps=6_144, validation=24, test=100, episodes=4
+    "tiny": Preset((Round(1, (5,), 2),) * 2, ppo_steps=256, validation=2, test=3, episodes=2),
+    "default": Preset((Round(8, (5, 2), 5),) * 2, ppo_steps=6_144, validation=24, test=100, episodes=4),
+    # The value needs many examples, which a shallow search gives cheaply. The policy needs a deeper one's judgement.
+    "full": Preset(
+        (*(Round(160, (16,), 2),) * 5, Round(140, (5, 2), 4, rate=7e-4)),
+        ppo_steps=20_480,
+        validation=60,
+        test=100,
+        episodes=4,
     ),
-    "full": Preset(rounds=5, shards=36, widths=(5, 2), epochs=4, ppo_steps=20_480, validation=60, test=100, episodes=4),
 }
 
 

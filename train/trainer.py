@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import math
 import shutil
 import time
 from dataclasses import asdict, replace
@@ -71,16 +72,15 @@ class Trainer:
 
     def run(self, executor: Executor) -> list[Row]:
         """Train what is left to train, and return the held-out comparison."""
-        for number in range(len(self.history), self.settings.plan.rounds + 1):
+        rounds = len(self.settings.plan.rounds)
+        for number in range(len(self.history), rounds + 1):
             start = time.monotonic()
             figures = self._learn(number, executor) if number else {}
             self._validate(number, figures, executor)
             scores = ", ".join(
                 f"{name} {cli.format_cell(value)}" for name, value in self.history[-1]["validation"].items()
             )
-            cli.tell(
-                f"round {number}/{self.settings.plan.rounds} ({time.monotonic() - start:.0f} s), validation: {scores}"
-            )
+            cli.tell(f"round {number}/{rounds} ({time.monotonic() - start:.0f} s), validation: {scores}")
         agents: dict[str, Any] = {name: name for name in RIVALS[self.settings.env]}
         for name in self.networks:
             agents[name] = self._agent(name, load_policy(self.folder / NETWORKS[name][0], self.settings.env)[0])
@@ -99,11 +99,11 @@ class Trainer:
                 found = improve(network, self.split.train, settings, NETWORKS[name][1], seed)
                 figures |= {f"{name}/{key}": value for key, value in found.items()}
             return figures
-        examples = self._search_data(number, executor)
+        examples, plan = self._search_data(number, executor), settings.plan.rounds[number - 1]
 
         def fit(name: str) -> dict[str, float]:
             rng = seeded("fit", settings.seed, number)
-            losses = distil(self.networks[name], examples[NETWORKS[name][1]], settings.plan.epochs, rng)
+            losses = distil(self.networks[name], examples[NETWORKS[name][1]], plan.epochs, plan.rate, rng)
             return {f"{name}/{key}": value for key, value in asdict(losses).items()}
 
         # A thread for each network, and none within one, so that the weights do not depend on the number of cores.
@@ -113,16 +113,15 @@ class Trainer:
         return figures | {"examples": len(examples["solved"])}
 
     def _search_data(self, number: int, executor: Executor) -> dict[str, list[Example]]:
-        """Gather this round's shards, and return them with those of the two rounds before."""
-        settings, pools, count = self.settings, self.split.train, self.settings.plan.shards
+        """Gather this round's shards, and return them with those of the earlier rounds that searched alike."""
+        settings, pools, rounds = self.settings, self.split.train, self.settings.plan.rounds[:number]
         teacher = copy.deepcopy(self.networks["gnn"]) if number > 1 or settings.init else None
-        paths = {
-            i: self.folder / "data" / f"{i:04}.safetensors" for i in range(max(0, number - 3) * count, number * count)
-        }
-        tasks = []
+        searches = [plan.widths for plan in rounds for _ in range(plan.shards)]
+        alike = [i for i, widths in enumerate(searches) if widths == searches[-1]]
+        paths, tasks = {i: self.folder / "data" / f"{i:04}.safetensors" for i in alike}, []
         for i in (i for i, path in paths.items() if not path.exists()):
             drawn = seeded("pools", settings.seed, i).integers(len(pools), size=SHARD_EPISODES).tolist()
-            tasks.append(ShardTask(settings, i, [pools[j] for j in drawn], teacher))
+            tasks.append(ShardTask(settings, i, [pools[j] for j in drawn], searches[i], teacher))
         for place, shard in progress(executor.completed(gather, tasks), len(tasks), f"round {number}: searching"):
             save_shard(paths[tasks[place].number], shard)
         shards = [load_shard(path) for path in paths.values()]
@@ -145,10 +144,13 @@ class Trainer:
         summary = score(agents, self.split.validation, settings, executor)
         merits = {name: float(np.mean([row["merit"] for row in summary if row["agent"] == name])) for name in agents}
         means = {"/".join(filter(None, (row["agent"], row["outcomes"]))): row["mean"] for row in summary}
-        # Untrained weights are only a starting point for the curve; weights to fine-tune have to be beaten.
-        rivals = self.history if settings.init else self.history[1:]
         for name, network in self.networks.items():
-            if all(merits[name] >= entry["merits"][name] for entry in rivals):
+            # A later round has seen more data, so it is kept unless it is clearly worse than an earlier one.
+            errors = [row["merit_stderr"] for row in summary if row["agent"] == name]
+            bars = [entry["merits"][name] - 2 * math.hypot(*errors) / len(errors) for entry in self.history[1:]]
+            # Untrained weights are only a starting point for the curve; weights to fine-tune have to be beaten.
+            bars += [entry["merits"][name] for entry in self.history[:1] if settings.init]
+            if all(merits[name] >= bar for bar in bars):
                 save_policy(self.folder / NETWORKS[name][0], network, self._card(name, number, means))
         self.history.append({"round": number, "merits": merits, "validation": means, "training": figures})
         curves.record(self.folder, self.history, KINDS[settings.env].score_label)

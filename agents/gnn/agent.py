@@ -1,28 +1,44 @@
-"""The agents that act with a trained network."""
+"""The agents that act on one forward pass, and the network as an estimator for search."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 import torch
 
-from agents.base import Agent
+from agents.base import Agent, rehearse
 from agents.gnn.checkpoint import FAST_POLICY_FILE, load_policy, shipped
 from agents.gnn.network import GraphArrays, Network, Scores, batch
-from agents.search import Estimate, check_effort, search
+from agents.search import Estimate, ranked
 from kxgym import InputError, State
-from kxgym.outlook.features import view_of
+from kxgym.outlook.features import CONTEXT_FEATURES, askable_view
 from kxgym.outlook.repair import repaired_swaps
-from kxgym.outlook.spending import Outlook, look_ahead
+from kxgym.outlook.spending import WORTH, Outlook, look_ahead
 from kxgym.outlook.swaps import solved_swaps
 
 # The network's value is the relative correction to the outlook's own estimate, times this.
 VALUE_GAIN = 5.0
 # Added to that estimate, in mean edge weights, so that a state with nothing in sight can still be worth something.
-VALUE_FLOOR = 0.1
+VALUE_FLOOR = 0.2
+# About how much worse a query is, in mean edge weights, for each unit that its score is lower.
+_LOGIT_WORTH = 0.012
+# Training seldom meets more askable edges than this. In such a crowd, the network chooses from a shortlist.
+_CROWD, _SHORTLIST = 40, 20
+Number = TypeVar("Number", float, torch.Tensor)
+
+
+def corrected(guess: Number, value: Number) -> Number:
+    """What the budget left is worth, from the outlook's `guess` and the network's value. In mean edge weights."""
+    return guess + value / VALUE_GAIN * (guess + VALUE_FLOOR)
+
+
+def planned_worth(context: torch.Tensor) -> torch.Tensor:
+    """The outlook's guess, read back from a batch of contexts."""
+    return 2 * context[:, CONTEXT_FEATURES.index("worth")]
 
 
 @contextmanager
@@ -55,12 +71,17 @@ class Gnn(Agent):
             self.gains = gains or card.get("gains")
         if self.gains not in ("solved", "estimated"):
             raise InputError(f"gains must be solved or estimated, not {self.gains!r}")
+        rehearse(self)
 
     def act(self, state: State, rng: np.random.Generator) -> int | None:
-        swaps = solved_swaps(state) if self.gains == "solved" else repaired_swaps(state)
+        solved = self.gains == "solved"
+        swaps = solved_swaps(state) if solved else repaired_swaps(state)
+        if len(swaps) > _CROWD:
+            best_few = ranked(look_ahead(state, swaps), WORTH).ranking[:_SHORTLIST]
+            swaps = {edge: swaps[edge] for edge in best_few} if solved else repaired_swaps(state, best_few)
         if not swaps:
             return None
-        view = view_of(look_ahead(state, swaps))
+        view = askable_view(look_ahead(state, swaps))
         scores = infer(self.network, [view])
         best = int(scores.nodes.argmax())
         return view.edges[best] if scores.nodes[best] > scores.stop[0] else None
@@ -74,25 +95,16 @@ class GnnFast(Gnn):
         super().__init__(str(source / FAST_POLICY_FILE if source.is_dir() else source), "estimated")
 
 
-class GnnMcts(Agent):
-    """Tree search in which the network chooses the queries to try and values the leaves."""
-
-    def __init__(self, weights: str | None = None, effort: int = 4, seconds: float | None = None) -> None:
-        check_effort(effort, seconds)
-        self.network, _ = load_policy(weights or shipped("gnn"))
-        self.effort, self.seconds, self.deterministic = effort, seconds, seconds is None
-
-    def act(self, state: State, rng: np.random.Generator) -> int | None:
-        return search(state, lambda outlooks: estimates(self.network, outlooks), self.effort, self.seconds)
-
-
 def estimates(network: Network, outlooks: Sequence[Outlook]) -> list[Estimate]:
-    views = [view_of(outlook) for outlook in outlooks]
+    """The network as a search's estimator. Each outlook needs an askable edge."""
+    views = [askable_view(outlook) for outlook in outlooks]
     scores = infer(network, views)
     logits, start, found = scores.nodes.cpu().numpy(), 0, []
     for outlook, view, value in zip(outlooks, views, scores.value.tolist(), strict=True):
-        order = (-logits[start : start + len(outlook.edges)]).argsort(kind="stable").tolist()
-        worth = outlook.worth + value / VALUE_GAIN * (outlook.worth + VALUE_FLOOR * view.scale)
-        found.append(Estimate(max(worth, 0.0), [outlook.edges[i] for i in order]))
+        own = logits[start : start + len(view.edges)]
+        order = (-own).argsort(kind="stable")
+        worth = view.scale * corrected(outlook.worth / view.scale, value)
+        shortfalls = view.scale * _LOGIT_WORTH * (own[order[0]] - own[order]).astype(np.float64)
+        found.append(Estimate(max(worth, 0.0), [view.edges[i] for i in order.tolist()], shortfalls.tolist()))
         start += len(view.edges)
     return found

@@ -17,7 +17,7 @@ from agents.gnn.network import Network, Shape
 from kxgym import InputError
 from kxgym.formats.output import write_atomic, write_json
 from kxgym.formats.text import check_version
-from kxgym.outlook.features import FEATURE_VERSION
+from kxgym.outlook.features import CONTEXT_FEATURES, FEATURE_VERSION, LINK_TYPES, NODE_FEATURES
 
 FORMAT, VERSION = "kxgym-policy", 1
 POLICY_FILE, FAST_POLICY_FILE = "policy.safetensors", "policy-fast.safetensors"
@@ -82,6 +82,9 @@ def load_policy(source: str | Path, env: str = "prescreen") -> tuple[Network, Ca
         network.load_state_dict(tensors)
     except (KeyError, TypeError, ValueError, RuntimeError):
         raise InputError(f"{path}: the weights do not fit the network that their card describes") from None
+    sizes = (shape.node_features, shape.context_features, shape.link_types)
+    if env == "prescreen" and sizes != (len(NODE_FEATURES), len(CONTEXT_FEATURES), len(LINK_TYPES)):
+        raise InputError(f"{path}: the network reads other features than those of feature version {FEATURE_VERSION}")
     if not all(tensor.isfinite().all() for tensor in tensors.values()):
         raise InputError(f"{path}: the weights are not all finite")
     return network.eval(), card

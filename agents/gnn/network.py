@@ -10,7 +10,7 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 from torch import Tensor, nn
-from torch_geometric.nn import MessagePassing
+from torch_geometric.nn import MeanAggregation
 from torch_geometric.utils import scatter
 
 from kxgym.outlook.features import ADVANTAGE, ASKABLE, CONTEXT_FEATURES, LINK_TYPES, NODE_FEATURES
@@ -59,17 +59,18 @@ def batch(views: Sequence[GraphArrays], device: torch.device | str = "cpu") -> G
     return Graphs(*(torch.from_numpy(array).to(device) for array in arrays))
 
 
-class TypedMean(MessagePassing):
+class TypedMean(nn.Module):
     """For each node, the mean of its neighbours along each type of link, side by side."""
 
     def __init__(self, types: int) -> None:
-        super().__init__(aggr="mean")
-        self.types = types
+        super().__init__()
+        # Not a `MessagePassing`, which leaves a generated module in the temporary folder on every start.
+        self.types, self.aggregate = types, MeanAggregation()
 
     def forward(self, x: Tensor, links: Tensor) -> Tensor:
         # Each (node, type) is a target of its own, so that all types take one pass.
-        index = torch.stack([links[0], links[1] * self.types + links[2]])
-        means: Tensor = self.propagate(index, x=(x, None), size=(len(x), len(x) * self.types))
+        targets = links[1] * self.types + links[2]
+        means: Tensor = self.aggregate(x.index_select(0, links[0]), targets, dim_size=len(x) * self.types)
         return means.view(len(x), self.types * x.shape[1])
 
 

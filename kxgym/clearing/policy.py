@@ -42,7 +42,8 @@ class ClearingPolicy:
             self._solver = BranchAndPrice(graph, certain=not rules.failure_aware)
         if rules.policy == "weighted-fair":
             weight = weight * (1 + rules.fairness * pool.sensitised_edges(rules.policy)[graph.edges])
-        self._weight = _break_ties(weight, uniform(pool.edge_keys[graph.edges], "tie"))
+        # What the policy maximises, for each of the graph's edges.
+        self.objective = _break_ties(weight, uniform(pool.edge_keys[graph.edges], "tie"))
         self._live = outcomes.p_success_noquery[graph.edges] if rules.failure_aware else np.ones(len(weight))
         self._recent: dict[frozenset[int], Matching] = {}
         self._older: dict[frozenset[int], Matching] = {}
@@ -81,7 +82,7 @@ class ClearingPolicy:
                 live[place[edge]] = self._outcomes.p_success_accept[edge]
         self.solves += 1
         try:
-            columns = self._solver.solve(self._weight, live, Deadline(self._rules.solve_seconds))
+            columns = self._solver.solve(self.objective, live, Deadline(self._rules.solve_seconds))
         except KeyboardInterrupt:
             self._solver.reset()  # the LP may be half updated
             raise

@@ -1,168 +1,131 @@
-"""Guesses at each refusal's swap by local search, for pools where a solve for every matched edge is too dear."""
+"""Guesses at each refusal's swap by local search, for pools where a solve for every matched edge is too dear.
+
+A refusal breaks a cycle or chain and leaves its vertices idle. Each step covers the dearest idle vertex with a move,
+or gives it up. Sequences of steps are tried best first, and any of them is a feasible swap.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kxgym.clearing.graph import unpadded
-from kxgym.clearing.kernels import Floats, Ints, chain_bounds, compiled, price_chains
+from kxgym.clearing.kernels import Floats, Ints, compiled
+from kxgym.outlook.moves import IDLE, IDLE_COST, LOSS, SCORE, Arcs, find_moves, sort_arcs
+from kxgym.outlook.prices import NEVER, Prices, share_out
 from kxgym.outlook.swaps import Swap
 from kxgym.problem import Problem
 from kxgym.state import State
 
-_MOVES = 4
-_TAKEN = 1e30
+_MOVES = 6
+# How many sequences are extended for each edge: in large pools, a share of those for the whole matching.
+_FEWEST, _USUAL, _IN_ALL = 6, 14, 700
+_THOROUGH = 30
+
+
+class _Repairs:
+    """The search for one matching and set of refusals, and what it has found."""
+
+    def __init__(self, state: State) -> None:
+        self.rejected, self.matching = state.rejected, state.matching
+        self._graph, weight = state.problem.clearing.graph, state.problem.clearing.objective
+        place, live = self._graph.place, np.ones(len(weight))
+        refused = place[list(state.rejected)]
+        live[refused[refused >= 0]] = 0
+        self._prices = share_out(self._graph, [place[list(s)] for s in self.matching.structures], weight, live)
+        self._arcs = sort_arcs(self._graph, self._prices, weight, live)
+        self._numbers = np.append(self._graph.edges, -1)
+        self._found: dict[tuple[int, int], Swap] = {}
+
+    def swap(self, edge: int, expansions: int) -> Swap:
+        if (edge, expansions) not in self._found:
+            graph, structures = self._graph, self.matching.structures
+            broken, added = _search(graph.place.item(edge), self._arcs, self._prices, graph.width, expansions)
+            self._found[edge, expansions] = Swap(
+                tuple([structures[j] for j in broken.nonzero()[0].tolist()]),
+                tuple([unpadded(row) for row in self._numbers[added].tolist() if row[0] >= 0]),
+            )
+        return self._found[edge, expansions]
+
+
 # An acceptance leaves the swaps as they were, so each problem's latest are kept.
-_LATEST: WeakKeyDictionary[Problem, tuple[object, dict[int, Swap]]] = WeakKeyDictionary()
+_LATEST: WeakKeyDictionary[Problem, _Repairs] = WeakKeyDictionary()
 
 
-def repaired_swaps(state: State) -> dict[int, Swap]:
-    """A feasible swap for each matched edge that may be asked, with no solve."""
-    key, swaps = _LATEST.get(state.problem, (None, {}))
-    if key != (state.rejected, state.matching):
-        _LATEST[state.problem] = (state.rejected, state.matching), (swaps := {})
-    edges = state.allowed(sorted(state.matching.edges))
-    if missing := [edge for edge in edges if edge not in swaps]:
-        swaps |= _repair(state, missing)
-    return {edge: swaps[edge] for edge in edges}
-
-
-def _repair(state: State, edges: list[int]) -> dict[int, Swap]:
-    problem, structures = state.problem, state.matching.structures
-    graph = problem.clearing.graph
-    matched = np.full((len(structures) + _MOVES * 2, graph.width), -1, np.int32)
-    for row, structure in zip(matched, structures, strict=False):
-        row[: len(structure)] = graph.place[list(structure)]
-    live = np.ones(len(graph.edges))
-    refused = graph.place[list(state.rejected)]
-    live[refused[refused >= 0]] = 0
-    weight = problem.pool.weights[graph.edges]
-    kept, added = _repair_all(
-        graph.place[edges], matched, len(structures), graph.pairs, graph.chain_cap, graph.first, graph.source,
-        graph.target, graph.distance, graph.cycles, *graph.cycles_through, weight, live,
-    )  # fmt: skip
-    numbers = np.append(graph.edges, -1)
-    return {
-        edge: Swap(
-            tuple([structures[i] for i in np.flatnonzero(~stays).tolist()]),
-            tuple([unpadded(row) for row in rows if row[0] >= 0]),
-        )
-        for edge, stays, rows in zip(edges, kept, numbers[added].tolist(), strict=True)
-    }
+def repaired_swaps(state: State, shortlist: Sequence[int] = ()) -> dict[int, Swap]:
+    """A feasible swap for each matched edge that may be asked, with no solve. A `shortlist` gets a longer search."""
+    edges = shortlist or state.allowed(sorted(state.matching.edges))
+    if not edges:
+        return {}
+    repairs = _LATEST.get(state.problem)
+    if repairs is None or (repairs.rejected, repairs.matching) != (state.rejected, state.matching):
+        repairs = _LATEST[state.problem] = _Repairs(state)
+    expansions = _THOROUGH if shortlist else min(max(_IN_ALL // len(state.matching.edges), _FEWEST), _USUAL)
+    return {edge: repairs.swap(edge, expansions) for edge in edges}
 
 
 @compiled
-def _repair_all(
-    edges: Ints, matched: Ints, count: int, pairs: int, chain_cap: int, first: Ints, source: Ints, target: Ints,
-    distance: Ints, cycles: Ints, through_first: Ints, through: Ints, weight: Floats, live: Floats,
-) -> tuple[np.ndarray, Ints]:  # fmt: skip
-    """For each edge: which of the `count` matched rows stay, and the rows that come in.
-
-    A move gives the freed vertices their best cycle or chain, and may break others to do so. Breaking is tried at
-    its full cost and at a discount, since what is broken can often be mended by the next move.
-    """
-    kept = np.ones((len(edges), count), np.bool_)
-    added = np.full((len(edges), len(matched) - count, matched.shape[1]), -1, np.int32)
-    bounds, prices = np.zeros((chain_cap + 1, len(distance))), np.zeros(len(distance))
-    found, gains = np.empty((1, matched.shape[1]), np.int32), np.empty(1)
-    for i in range(len(edges)):
-        live[edges[i]], best = 0.0, -1.0
-        for discount in (1.0, 0.45):
-            rows, size = matched.copy(), count
-            alive, freed = np.arange(len(rows)) < count, np.zeros(len(distance), np.bool_)
-            for j in range(count):
-                for edge in rows[j]:
-                    if edge == edges[i]:
-                        _release(j, rows, alive, freed, source, target)
-            for move in range(_MOVES):
-                _set_prices(rows, alive, source, target, weight, pairs, discount if move == 0 else 1.0, prices, freed)
-                gain = _best_cycle(cycles, through_first, through, freed, target, weight, live, prices, rows[size])
-                if freed[pairs:].any():
-                    for ndd in range(pairs, len(prices)):
-                        prices[ndd] = 0.0 if freed[ndd] else _TAKEN
-                    chain_bounds(first, target, distance, weight, live, prices, bounds)
-                    if price_chains(
-                        pairs, first, target, weight, live, prices, bounds, True, False, gain, 1, 100_000,
-                        found, gains, 0,
-                    ) > 0:  # fmt: skip
-                        gain = gains[0]
-                        for k in range(rows.shape[1]):
-                            rows[size, k] = found[0, k]
-                if gain <= 0:
-                    break
-                for j in range(size):
-                    if alive[j] and _overlap(rows[j], rows[size], target):
-                        _release(j, rows, alive, freed, source, target)
-                alive[size] = True
+def _search(refused: int, arcs: Arcs, prices: Prices, width: int, expansions: int) -> tuple[NDArray[np.bool_], Ints]:
+    """Which matched structures go when this edge is refused, and a row of edges for each step taken."""
+    room = 1 + expansions * (_MOVES + 1)
+    moves, parent, settled = np.full((room, width), -1, np.int32), np.zeros(room, np.int32), np.zeros(room, np.int32)
+    loss, idle, score = np.zeros(room), np.zeros(room), np.zeros(room)
+    idle[0], size = prices.worth[prices.owner[arcs.target[refused]]], 1
+    best = node = size - 1  # not a literal 0, for which Numba would compile the callees a second time
+    arcs.live[refused] = 0.0
+    for _ in range(expansions):
+        cost, broken = _replay(node, refused, moves, parent, settled, arcs, prices)[:2]
+        dearest, score[node] = _dearest_idle(cost, broken, prices.owner), NEVER
+        if dearest >= 0:
+            limit = loss[best] + idle[best] - loss[node]
+            found = find_moves(dearest, arcs, prices, cost, broken, idle[node], limit, moves[size : size + _MOVES])
+            for i in range(_MOVES + 1):
+                give_up = i == _MOVES or found[i, SCORE] == NEVER
+                parent[size], settled[size] = node, dearest
+                loss[size] = loss[node] + (cost[dearest] if give_up else found[i, LOSS])
+                idle[size] = idle[node] - cost[dearest] if give_up else found[i, IDLE]
+                score[size] = loss[size] + IDLE_COST * idle[size]
+                best = size if loss[size] + idle[size] < loss[best] + idle[best] else best
                 size += 1
-            total = 0.0
-            for j in range(size):
-                for edge in rows[j]:
-                    total += weight[edge] if alive[j] and edge >= 0 else 0.0
-            if total > best:
-                best = total
-                for j in range(len(rows)):
-                    if j < count:
-                        kept[i, j] = alive[j]
-                    else:
-                        for k in range(rows.shape[1]):
-                            added[i, j - count, k] = rows[j, k] if alive[j] else -1
-        live[edges[i]] = 1.0
-    return kept, added
+                if give_up:
+                    break
+        for other in range(size):
+            if loss[other] < loss[best] + idle[best] and score[other] < score[node]:
+                node = other
+        if score[node] == NEVER:
+            break
+    arcs.live[refused] = 1.0
+    return _replay(best, refused, moves, parent, settled, arcs, prices)[1:]
 
 
 @compiled
-def _release(j: int, rows: Ints, alive: np.ndarray, freed: np.ndarray, source: Ints, target: Ints) -> None:
-    alive[j] = False
-    for edge in rows[j]:
-        if edge >= 0:
-            freed[source[edge]] = freed[target[edge]] = True
+def _dearest_idle(cost: Floats, broken: NDArray[np.bool_], owner: Ints) -> int:
+    dearest = -1
+    for v in range(len(cost)):
+        if owner[v] >= 0 and broken[owner[v]] and cost[v] < NEVER and (dearest < 0 or cost[v] > cost[dearest]):
+            dearest = v
+    return dearest
 
 
 @compiled
-def _overlap(one: Ints, other: Ints, target: Ints) -> bool:
-    for a in one:
-        for b in other:
-            if a >= 0 and b >= 0 and target[a] == target[b]:
-                return True
-    return False
-
-
-@compiled
-def _set_prices(
-    rows: Ints, alive: np.ndarray, source: Ints, target: Ints, weight: Floats, pairs: int, discount: float,
-    prices: Floats, freed: np.ndarray,
-) -> None:  # fmt: skip
-    """Taking a vertex costs its whole cycle, or its chain from there on."""
-    prices[:] = 0.0
-    for j in range(len(rows)):
-        if alive[j]:
-            total = 0.0
-            for edge in rows[j]:
-                total += weight[edge] if edge >= 0 else 0.0
-            for edge in rows[j]:
-                if edge >= 0:
-                    prices[target[edge]] = discount * total
-                    freed[source[edge]] = freed[target[edge]] = False
-                    total -= weight[edge] if source[rows[j, 0]] >= pairs else 0.0
-
-
-@compiled
-def _best_cycle(
-    cycles: Ints, through_first: Ints, through: Ints, freed: np.ndarray, target: Ints, weight: Floats, live: Floats,
-    prices: Floats, out: Ints,
-) -> float:  # fmt: skip
-    best = 0.0
-    for vertex in range(len(freed)):
-        for j in through[through_first[vertex] : through_first[vertex + 1 if freed[vertex] else vertex]]:
-            gain = 0.0
-            for edge in cycles[j]:
-                if edge >= 0:
-                    gain += weight[edge] - prices[target[edge]] if live[edge] else -_TAKEN
-            if gain > best:
-                best = gain
-                for k in range(len(out)):
-                    out[k] = cycles[j, k] if k < cycles.shape[1] else -1
-    return best
+def _replay(
+    node: int, refused: int, moves: Ints, parent: Ints, settled: Ints, arcs: Arcs, prices: Prices
+) -> tuple[Floats, NDArray[np.bool_], Ints]:
+    """After the steps that lead to a node: each vertex's cost, which structures are broken, and the moves made."""
+    cost, broken = prices.price.copy(), np.zeros(len(prices.worth), np.bool_)
+    added, count = np.empty((_THOROUGH, moves.shape[1]), np.int32), 0
+    broken[prices.owner[arcs.target[refused]]] = True
+    while node:
+        cost[settled[node]] = NEVER
+        for i in range(moves.shape[1]):
+            edge = added[count, i] = moves[node, i]
+            if edge >= 0:
+                for v in (arcs.source[edge], arcs.target[edge]):
+                    cost[v] = NEVER
+                    if prices.owner[v] >= 0:
+                        broken[prices.owner[v]] = True
+        node, count = parent[node], count + 1
+    return cost, broken, added[:count]

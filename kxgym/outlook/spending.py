@@ -8,6 +8,7 @@ scaled by how much of its weight is still at risk.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -29,14 +30,19 @@ class Outlook:
 
     ACCEPT and REJECT are the change in value after each answer and GAIN is their mean. RENEWED is the scale of the
     replacement's prospects. WORTH estimates the gain from asking this edge and spending the rest of the budget well.
+    For compiled code, `code[starts[i]:]` holds edge `i`'s own structure and then its swap, and `success` is each of
+    the pool's edges' chance of going ahead.
     """
 
     state: State
     swaps: Swaps
     edges: list[int]
     table: Floats
+    starts: Ints
+    code: Ints
+    success: Floats
 
-    @property
+    @cached_property
     def worth(self) -> float:
         return max([0.0, *self.table[:, WORTH].tolist()])
 
@@ -60,16 +66,16 @@ def look_ahead(state: State, swaps: Swaps) -> Outlook:
     success = outcomes.p_success_noquery.copy()
     for edge in state.accepted:
         success[edge] = outcomes.p_success_accept[edge]
+    encoded = np.array(starts, np.int32), np.array(code, np.int32)
     table = _plan(
-        np.array(edges, np.int32), np.array(groups, np.int32), np.array(starts, np.int32), np.array(code, np.int32),
-        success, outcomes.p_success_accept, outcomes.p_reject, problem.utility, problem.runs_in_part,
-        min(state.budget_left, _HORIZON), RENEWAL,
+        np.array(edges, np.int32), np.array(groups, np.int32), *encoded, success, outcomes.p_success_accept,
+        outcomes.p_reject, problem.utility, problem.runs_in_part, min(state.budget_left, _HORIZON), RENEWAL,
     )  # fmt: skip
-    return Outlook(state, swaps, edges, table)
+    return Outlook(state, swaps, edges, table, *encoded, success)
 
 
 @compiled
-def _value(code: Ints, at: int, success: Floats, utility: Floats, partial: np.ndarray) -> float:
+def value_at(code: Ints, at: int, success: Floats, utility: Floats, partial: np.ndarray) -> float:
     """The expected weight of the structure encoded at `at`."""
     reach, total, running = 1.0, 0.0, 0.0
     for edge in code[at + 1 : at + 1 + abs(code[at])]:
@@ -121,17 +127,17 @@ def _plan(
                 if taken >> i & 1:
                     continue
                 row, edge, at = low + i, edges[low + i], starts[low + i]
-                now = _value(code, at, success, utility, partial)
-                at_risk = _value(code, at, asked, utility, partial) - now
+                now = value_at(code, at, success, utility, partial)
+                at_risk = value_at(code, at, asked, utility, partial) - now
                 success[edge] = asked[edge]
-                accept = _value(code, at, success, utility, partial) - now
+                accept = value_at(code, at, success, utility, partial) - now
                 success[edge] = unasked[i]
                 reject, new_risk = 0.0, at_risk
                 at += code[at] + 2
                 for _ in range(code[at - 1]):
-                    sign, value = 1 if code[at] > 0 else -1, _value(code, at, success, utility, partial)
+                    sign, value = 1 if code[at] > 0 else -1, value_at(code, at, success, utility, partial)
                     reject += sign * value
-                    new_risk += sign * (_value(code, at, asked, utility, partial) - value)
+                    new_risk += sign * (value_at(code, at, asked, utility, partial) - value)
                     at += abs(code[at]) + 1
                 renewed = min(max(new_risk / at_risk, -1.0), 1.5) if at_risk > 0 else 0.0
                 gain = (1 - refusal[edge]) * accept + refusal[edge] * reject

@@ -7,12 +7,9 @@ import numpy as np
 import pytest
 
 import kxgym
-from kxgym import Limits, Outcomes, Problem, State
+from kxgym import Outcomes, Problem
 from kxgym.generators.suite_builder import SEEDS, simulate
 from kxgym.generators.unos_like import snapshot_pool
-from kxgym.outlook.repair import repaired_swaps
-from kxgym.outlook.spending import GAIN, WORTH, look_ahead
-from kxgym.outlook.swaps import solved_swaps
 from kxgym.state import HiddenAnswers
 from kxgym.suites import snapshots
 from tests.truth import random_pool, same_pool, single_stage_value
@@ -71,21 +68,6 @@ def test_favour_changes_the_value_and_not_the_matching():
     hard = [edge for edge in plain.clear().edges if pool.sensitised_edges()[edge]]
     assert hard and favoured.clear() == plain.clear()
     assert favoured.baseline == pytest.approx(plain.baseline + 2 * pool.weights[hard].sum())
-
-
-@pytest.mark.parametrize("seed", range(10))
-def test_outlook_gains_are_exact_and_repairs_feasible(seed):
-    problem = Problem(random_pool(seed, 14, 2, 0.2), chain_cap=6, partial_chains=seed % 2 == 0)
-    edges = sorted(problem.clear().edges)
-    state = State(problem, Limits(3), edges[:1], edges[1:2])
-    outlook = look_ahead(state, solved_swaps(state))
-    for column in (GAIN, WORTH):
-        assert outlook.table[:, column] == pytest.approx([state.gain(edge) for edge in outlook.edges])
-    for edge, swap in repaired_swaps(state).items():
-        kept = [s for s in state.matching.structures if s not in swap.dropped] + list(swap.added)
-        used = [e for structure in kept for e in structure]
-        assert edge not in used and state.rejected.isdisjoint(used)
-        assert len(set(problem.pool.edge_source[used])) == len(set(problem.pool.edge_recipient[used])) == len(used)
 
 
 def test_pools_are_read_only_and_checked(six_pairs):

@@ -4,16 +4,23 @@ import subprocess
 import sys
 import time
 
+import gymnasium
 import pytest
 import safetensors.torch
 import torch
 
 import kxgym
 from agents import make_agent
+from agents.gnn.agent import infer
 from agents.gnn.checkpoint import load_policy, save_policy, save_tensors, shipped
+from agents.gnn.network import Network, Shape
 from kxgym import InputError
+from kxgym.outlook.features import askable_view
+from kxgym.outlook.spending import look_ahead
+from kxgym.outlook.swaps import solved_swaps
 from tests.truth import FIXTURES, random_pool
 from train.curriculum import split_pools
+from train.ppo import GraphExtractor
 from train.settings import Settings
 
 
@@ -66,6 +73,17 @@ def test_ppo(command, runs, tmp_path, words):
     assert status == 0 and found["history"][-1]["training"]["gnn/approx_kl"] > 0
 
 
+def test_ppo_and_the_agent_get_the_same_scores_from_a_network():
+    env, network = gymnasium.make("kxgym/PreScreen-v0", pools="unos-like:validation"), make_agent("gnn").network
+    env.reset(seed=0)
+    observation = {name: torch.as_tensor(array)[None] for name, array in env.step(0)[0].items()}
+    state = env.unwrapped.state
+    scores = infer(network, [askable_view(look_ahead(state, solved_swaps(state)))]).nodes.tolist()
+    padded = GraphExtractor(env.observation_space, network, "prescreen")(observation)[0]
+    assert observation["present"].sum() > len(scores) > 1
+    assert padded[: len(scores)].tolist() == pytest.approx(scores, abs=1e-4)
+
+
 def test_version_1_run_opens_and_resumes(command, tmp_path):
     shutil.copytree(FIXTURES / "run-v1", tmp_path / "run")
     status, found, _ = command("train", "--out", tmp_path / "run", "--resume", "--jobs", 1, "--json")
@@ -84,6 +102,7 @@ def test_bad_checkpoints(tmp_path):
         (lambda: save_tensors(path, network.state_dict(), card | {"version": 99}), "version 99"),
         (lambda: save_tensors(path, network.state_dict(), card | {"feature_version": 99}), "feature version"),
         (lambda: save_tensors(path, {"other": torch.ones(1)}, card), "do not fit"),
+        (lambda: save_policy(path, Network(Shape(node_features=5)), card), "other features"),
         (lambda: save_policy(path, network, card | {"env": "query-commit"}), "query-commit env"),
     ):
         write()
