@@ -42,7 +42,7 @@ def compare(args: Namespace) -> int:
         args.agents and [name for names in args.agents for name in names],
         args.budget and [budget for budgets in args.budget for budget in budgets],
         **{name: getattr(args, name) for name in ("env", "episodes", "seed", "per_recipient", "per_centre", "versus")},
-        **{name: getattr(args, name) for name in ("out", "overwrite", "jobs", "cluster")},
+        **{name: getattr(args, name) for name in ("control_variate", "out", "overwrite", "jobs", "cluster")},
         **settings,
     )
     failures = [row for row in evaluation.results if "error" in row]
@@ -106,6 +106,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--budget", "--rounds", nargs="+", type=_budgets, help="one or more, as 10, 1,3,10 or 1-10")
     parser.add_argument("--episodes", type=cli.whole(1), help="sampled episodes for each pool, where not exact")
+    parser.add_argument("--control-variate", action="store_true", help="take the answers' luck out of the scores")
     parser.add_argument("--versus", metavar="AGENT", help="the agent that differences are taken from")
     parser.add_argument("--out", type=Path, metavar="DIR", help="save results and a report; run again to resume")
     parser.add_argument("--overwrite", action="store_true", help="start afresh in --out")

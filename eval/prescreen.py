@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import cache
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from agents.single.objective import EXACT_EDGES, outcomes_of
+from eval.control import Episode, luck_of
 from eval.task import AgentFailure, Row, Stopwatch, Task, edge_number, edge_numbers, standard_error
-from kxgym import Pool, Problem, State
+from kxgym import Problem, State
 from kxgym.state import HiddenAnswers
 
 EXACT_BUDGET = 5
@@ -38,10 +39,10 @@ def check(task: Task) -> None:
 
 
 def run(task: Task) -> Row:
-    _warm_up()
     problem = Problem(task.pool, **task.settings)
     meter, watch = Meter(problem), Stopwatch()
     before = meter(State(problem, task.limits))
+    played: list[Episode] = []
     if task.agent in BOUNDS:
         bound = _ask_all if task.agent == "ask-all" else _omniscient
         samples, exact = [bound(problem, meter, task.seed, episode) for episode in range(task.episodes)], False
@@ -49,14 +50,20 @@ def run(task: Task) -> Row:
         agent = task.make_agent("prescreen")
         if getattr(agent, "policy", None) == "failure-aware":
             problem = problem.replace(policy="failure-aware")
-        play = _single_stage if hasattr(agent, "select") else _multi_stage
+        play = _single_stage if hasattr(agent, "select") else partial(_multi_stage, played=played)
         samples, exact = play(agent, State(problem, task.limits), task, meter, watch)
-    baseline, after = float(before[0]), np.mean(samples, axis=0)
+    baseline, plain = float(before[0]), float(np.mean(samples, axis=0)[0])
+    if task.control_variate and played:
+        # Only now: its solves would fill the cache, and so shorten the agent's time.
+        for sample, luck in zip(samples, luck_of(played), strict=True):
+            sample[0] -= luck
+    after = np.mean(samples, axis=0)
     error = 0.0 if exact else standard_error([sample[0] for sample in samples])
     return {
         "baseline": baseline,
         "value": float(after[0]),
         "delta": float(after[0] / baseline - 1) if baseline else None,
+        **({"plain_delta": plain / baseline - 1 if baseline else None} if task.control_variate else {}),
         "stderr": error and (error / baseline if baseline else None),
         "value_stderr": error,
         "exact": exact,
@@ -69,16 +76,6 @@ def run(task: Task) -> Row:
         "others": float(after[1] - after[2]) if meter.known else None,
         **watch.columns(),
     }
-
-
-@cache
-def _warm_up() -> None:
-    """Load the compiled code, so that it is not charged to an agent's first decision."""
-    from kxgym.outlook.repair import repaired_swaps
-    from kxgym.outlook.spending import look_ahead
-
-    state = State(Problem(Pool.from_edges([("a", "b", 1), ("b", "a", 1), ("n", "a", 1)], ndds=["n"])))
-    look_ahead(state, repaired_swaps(state))
 
 
 def _legal(state: State, asked: list[int], edge: int, step: int, *, any_budget: bool = False) -> int:
@@ -96,7 +93,10 @@ def _step(state: State, edge: int, meter: Meter) -> Measures:
     return np.sum([p * (meter(child) - now) for p, child in state.branches(edge)], axis=0)
 
 
-def _multi_stage(agent: Any, root: State, task: Task, meter: Meter, watch: Stopwatch) -> tuple[list[Measures], bool]:
+def _multi_stage(
+    agent: Any, root: State, task: Task, meter: Meter, watch: Stopwatch, played: list[Episode]
+) -> tuple[list[Measures], bool]:
+    """Each sampled episode's queries are added to `played`."""
     deterministic = bool(getattr(agent, "deterministic", False))
     known: dict[tuple[frozenset[int], frozenset[int]], int | None] = {}
 
@@ -121,7 +121,9 @@ def _multi_stage(agent: Any, root: State, task: Task, meter: Meter, watch: Stopw
     for episode in range(task.episodes):
         accepts, rng = HiddenAnswers(root.problem, task.seed, episode).accepts, task.rng(episode)
         state, total = root, meter(root)
+        played.append([])
         while (edge := decide(state, rng)) is not None:
+            played[-1].append((state, edge, bool(accepts[edge])))
             total += _step(state, edge, meter)
             state = state.after(edge, bool(accepts[edge]))
         samples.append(total)

@@ -79,6 +79,7 @@ def evaluate(
     seed: int = 0,
     per_recipient: int | None = None,
     per_centre: int | None = None,
+    control_variate: bool = False,
     versus: str | None = None,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
@@ -89,6 +90,8 @@ def evaluate(
     """Compare agents, given by name or as objects, on the same hidden answers. `settings` go to `kxgym.Problem`."""
     if env not in KINDS:
         raise InputError(f"unknown env {env!r}; choose from {', '.join(KINDS)}")
+    if control_variate and env != "prescreen":
+        raise InputError(f"the {env} env has no control variate")
     kind = KINDS[env]
     episodes = kind.episodes if episodes is None else episodes
     check_count("episodes", episodes, 1)
@@ -101,7 +104,7 @@ def evaluate(
         raise InputError(f"--versus {versus} is not one of the agents")
     loaded = _distinctly_named(kxgym.load_pools(kind.pools if pools is None else pools))
     tasks = [
-        Task(pool, agent, label, Limits(count, per_recipient, per_centre), episodes, seed, settings)
+        Task(pool, agent, label, Limits(count, per_recipient, per_centre), episodes, seed, settings, control_variate)
         for pool in loaded
         for label, agent in labelled.items()
         for count in budgets
@@ -110,6 +113,7 @@ def evaluate(
         import_module(kind.module).check(task)
     record = {"env": env, "agents": list(labelled), "budgets": budgets, "episodes": episodes, "seed": seed}
     record |= {"per_recipient": per_recipient, "per_centre": per_centre, **{k: _plain(v) for k, v in settings.items()}}
+    record["control_variate"] = control_variate
     record["pools"] = {pool.name: _stamp_pool(pool) for pool in loaded}
     with ExitStack() as stack:
         executor, journal = stack.enter_context(Executor(jobs, cluster)), None

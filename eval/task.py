@@ -29,6 +29,7 @@ class Task:
     episodes: int
     seed: int
     settings: dict[str, Any] = field(default_factory=dict)
+    control_variate: bool = False
 
     def make_agent(self, env: str) -> Any:
         """A fresh agent, so that what one remembers cannot make results depend on how the work was shared out."""

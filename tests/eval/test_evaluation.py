@@ -45,6 +45,21 @@ def test_low_variance_estimate_agrees_with_exact(name):
     assert estimate["transplants"] == pytest.approx(exact["transplants"], rel=0.05)
 
 
+def test_the_control_variate_takes_out_noise_and_adds_no_bias():
+    sampled, pools = make_agent("greedy"), kxgym.load_pools("unos-like:validation")[:4]
+    sampled.deterministic = False
+    exact = evaluate(pools, ["greedy"], 5, outcomes="kpd").results
+    plain, steady = (
+        evaluate(pools, [sampled], 5, outcomes="kpd", episodes=40, control_variate=on).results for on in (False, True)
+    )
+    for truth, noisy, row in zip(exact, plain, steady, strict=True):
+        assert row["plain_delta"] == pytest.approx(noisy["delta"])
+        assert abs(row["delta"] - truth["delta"]) < 3.5 * row["stderr"]
+    assert sum(row["stderr"] for row in steady) < 0.6 * sum(row["stderr"] for row in plain)
+    with pytest.raises(kxgym.InputError, match="no control variate"):
+        evaluate(pools, env="crossmatch", control_variate=True)
+
+
 def test_bounds(six_pairs):
     everything, omniscient, optimal = evaluate(
         [six_pairs], ["ask-all", "omniscient", "optimal"], 5, episodes=1500
