@@ -48,6 +48,10 @@ class Node:
             for edge, branches in self.children.items()
         }
 
+    def back_up(self, worths: dict[int, float]) -> None:
+        """Take the best of these queries or of stopping; with none, the estimate."""
+        self.worth = max(0.0, *worths.values()) if worths else self.estimate.worth
+
 
 class Tree:
     """Answers that differ only in their order lead to one node."""
@@ -100,7 +104,7 @@ class Tree:
         for nodes in reversed(levels):
             for node in nodes:
                 worths = {} if nodes is levels[-1] else node.worths()
-                node.worth = max(0.0, *worths.values()) if worths else node.estimate.worth
+                node.back_up(worths)
                 tried = sorted(worths, key=lambda edge: -worths[edge])
                 node.ranking = tried + [edge for edge in node.ranking if edge not in worths]
         return self.root.worths()

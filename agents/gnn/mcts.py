@@ -54,7 +54,7 @@ class GnnMcts(Agent):
             worths = {}
             for _, node in reversed(nodes):
                 worths[id(node)] = tried = node.worths()
-                node.worth = max(0.0, *tried.values()) if tried else node.estimate.worth
+                node.back_up(tried)
             # Batches grow with the tree, so that the passes over it take a fixed share of the time.
             count = int(min(max(_LEAST_BATCH, done // 3), left - done))
             trials = _next_trials(nodes, worths, count) if count else []
