@@ -7,28 +7,18 @@ objective gives edge `e`: 1 throughout under max-weight clearing, and 0 for an e
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
-
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from kxgym.jit import compiled
+
 Ints = NDArray[np.int32]
 Floats = NDArray[np.float64]
-F = TypeVar("F", bound=Callable[..., Any])
 
 CYCLE, PARTIAL_CHAIN, WHOLE_CHAIN = 0, 1, 2
 # Part of the tie-break: each cycle gains this share of its mean edge weight. Leaning to many short cycles keeps
 # the LP nearly integral on dense pools of equal weights, where random ties alone make a hard packing problem.
 CYCLE_BONUS = 0.98e-6
-
-
-def compiled(function: F) -> F:
-    try:
-        return cast(F, numba.njit(cache=True)(function))
-    except RuntimeError:  # nowhere to keep the cache
-        return cast(F, numba.njit(function))
 
 
 @compiled

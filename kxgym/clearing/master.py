@@ -12,6 +12,18 @@ from kxgym.clearing.kernels import Floats, Ints
 from kxgym.errors import LimitError
 
 _SPARE_COLUMNS, _SPARE_CUTS = 100, 12
+# Presolve would discard the basis. Scaling the costs would shrink the tie-break below the tolerances; scaling the
+# rows and columns leaves it intact, and only takes time.
+_GLOP = (
+    "use_preprocessing:false use_scaling:false cost_scaling:NO_COST_SCALING change_status_to_imprecise:false "
+    "provide_strong_optimal_guarantee:false"
+)
+_WARM = "use_dual_simplex:true"
+# The dual simplex can cycle, though very rarely. These then take over, one after the other.
+_RESCUES = ("use_dual_simplex:false", "use_dual_simplex:true perturb_costs_in_dual_simplex:true")
+_PIVOTS_PER_VERTEX = 50
+# A bound on each column that never binds. With it every basis is dual feasible, so a re-solve needs no first phase.
+_BOX = 2.0
 Support = list[tuple[Column, float]]
 
 
@@ -20,17 +32,14 @@ class Master:
 
     def __init__(self, graph: Graph) -> None:
         self.graph = graph
-        # Presolve would discard the basis, and scaling would shrink the tie-break below the tolerances.
-        self._settings = pywraplp.MPSolverParameters()
-        self._settings.SetIntegerParam(self._settings.PRESOLVE, self._settings.PRESOLVE_OFF)
-        self._settings.SetIntegerParam(self._settings.SCALING, self._settings.SCALING_OFF)
         self._clock = 0
         self.cuts: list[OddSet] = []
         self._reset()
 
     def _reset(self) -> None:
-        # Not GLOP: with scaling off, its dual simplex can stall for ever on these LPs.
-        self._lp = pywraplp.Solver.CreateSolver("CLP")
+        # Not CLP, which is a little faster but takes Ctrl-C for itself during each solve, and often loses it.
+        self._lp = pywraplp.Solver.CreateSolver("GLOP")
+        self._choose(_WARM)
         self._objective = self._lp.Objective()
         self._objective.SetMaximization()
         self._rows: dict[int, pywraplp.Constraint] = {}
@@ -42,6 +51,19 @@ class Master:
         self._edges = np.empty((256, self.graph.width), np.int32)
         self._kinds, self._values = np.empty(256, np.int64), np.empty(256)
         self._last_used, self._changed = np.empty(256, np.int64), np.empty(256, np.int32)
+
+    def _choose(self, method: str) -> None:
+        pivots = _PIVOTS_PER_VERTEX * (self.graph.vertices + 20)
+        self._lp.SetSolverSpecificParametersAsString(f"{_GLOP} {method} max_number_of_iterations:{pivots}")
+
+    def _rescue(self) -> None:
+        for method in _RESCUES:
+            self._choose(method)
+            status = self._lp.Solve()
+            self._choose(_WARM)
+            if status == pywraplp.Solver.OPTIMAL:
+                return
+        raise LimitError("the LP solver failed, most likely because the weights span too many orders of magnitude")
 
     def add(self, found: Ints, weight: Floats, live: Floats) -> bool:
         """Add those columns that are new, and say whether any was."""
@@ -65,7 +87,7 @@ class Master:
         self._edges[j], self._last_used[j] = row, self._clock
         self._kinds[j] = kind = self.graph.kind(column)
         self._values[j] = value = kernels.column_value(self._edges[j], kind, weight, live)
-        variable = self._lp.NumVar(0.0, np.inf if value else 0.0, "")
+        variable = self._lp.NumVar(0.0, _BOX if value else 0.0, "")
         self._objective.SetCoefficient(variable, value)
         for vertex in vertices:
             constraint = self._rows.get(vertex)
@@ -95,7 +117,7 @@ class Master:
         count = kernels.revalue(self._edges, self._kinds, values, weight, live, self._changed)
         changed = self._changed[:count]
         for j, value in zip(changed.tolist(), values[changed].tolist(), strict=True):
-            self._variables[j].SetUb(np.inf if value else 0.0)
+            self._variables[j].SetUb(_BOX if value else 0.0)
             if value and value != self._costs[j]:
                 self._objective.SetCoefficient(self._variables[j], value)
                 self._costs[j] = value
@@ -105,11 +127,8 @@ class Master:
         duals = np.zeros(self.graph.vertices + len(self.cuts))
         if not self.columns:
             return 0.0, [], duals
-        status = self._lp.Solve(self._settings)
-        if status == pywraplp.Solver.FEASIBLE:  # CLP takes Ctrl-C for itself, and stops short: it has no other limit
-            raise KeyboardInterrupt
-        if status != pywraplp.Solver.OPTIMAL:
-            raise LimitError("the LP solver failed, most likely because the weights span too many orders of magnitude")
+        if self._lp.Solve() != pywraplp.Solver.OPTIMAL:
+            self._rescue()
         # A new message each time: one that is filled again never frees its earlier contents.
         response = linear_solver_pb2.MPSolutionResponse()
         self._lp.FillSolutionResponseProto(response)

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kxgym.clearing.kernels import Floats, Ints, compiled
+from kxgym.clearing.kernels import Floats, Ints
+from kxgym.jit import compiled
 from kxgym.outlook.interplay import Interplay, greedy_forecast
 from kxgym.outlook.spending import ACCEPT, GAIN, REJECT, RENEWED, WORTH, value_at
 

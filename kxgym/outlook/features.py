@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from kxgym.clearing.kernels import Floats, Ints, compiled
+from kxgym.clearing.kernels import Floats, Ints
+from kxgym.jit import compiled
 from kxgym.outlook import columns
 from kxgym.outlook.columns import Facts, describe_edges, describe_queries, describe_swaps
 from kxgym.outlook.interplay import interplay_of

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kxgym.clearing.kernels import Floats, Ints, compiled
+from kxgym.clearing.kernels import Floats, Ints
+from kxgym.jit import compiled
 from kxgym.outlook.spending import value_at
 
 

@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kxgym.clearing.graph import Graph
-from kxgym.clearing.kernels import Floats, Ints, compiled
+from kxgym.clearing.kernels import Floats, Ints
+from kxgym.jit import compiled
 from kxgym.outlook.prices import NEVER, Prices
 
 # The share of idle vertices' price that later moves are expected not to win back.

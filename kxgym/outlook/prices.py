@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from kxgym.clearing.graph import Graph
-from kxgym.clearing.kernels import Floats, Ints, chain_bounds, compiled
+from kxgym.clearing.kernels import Floats, Ints, chain_bounds
+from kxgym.jit import compiled
 
 NEVER = 1e30
 _ROUNDS, _STEP = 20, 0.8

@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kxgym.clearing.graph import unpadded
-from kxgym.clearing.kernels import Floats, Ints, compiled
+from kxgym.clearing.kernels import Floats, Ints
+from kxgym.jit import compiled
 from kxgym.outlook.moves import IDLE, IDLE_COST, LOSS, SCORE, Arcs, find_moves, sort_arcs
 from kxgym.outlook.prices import NEVER, Prices, share_out
 from kxgym.outlook.swaps import Swap

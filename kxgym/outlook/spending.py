@@ -12,7 +12,8 @@ from functools import cached_property
 
 import numpy as np
 
-from kxgym.clearing.kernels import Floats, Ints, compiled
+from kxgym.clearing.kernels import Floats, Ints
+from kxgym.jit import compiled
 from kxgym.outlook.swaps import Swaps
 from kxgym.state import State
 

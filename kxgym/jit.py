@@ -1,0 +1,32 @@
+"""Compiles hot loops with Numba, into a cache that follows the source of them all."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+from kxgym.hashing import text_key
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+@cache
+def _sources_key() -> str:
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
+    return f"{text_key(b''.join(text for text in sources if re.search(rb'(?m)^@compiled', text))):016x}"
+
+
+def compiled(function: F) -> F:
+    """A kernel may use other kernels, and constants from any file that holds one."""
+    # Numba bakes callees into their callers, yet checks only the caller's own file. It names its cache files after
+    # the function, so a name that holds a hash of every kernel's file keeps old code out.
+    function.__qualname__ += f"_{_sources_key()}"
+    try:
+        return cast(F, numba.njit(cache=True)(function))
+    except RuntimeError:  # nowhere to keep the cache
+        return cast(F, numba.njit(function))
