@@ -7,7 +7,8 @@ from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
 
-from agents.analyst.commands import OUT_DIR_FILE, next_command, rank_command
+from agents.analyst.next_call import next_command
+from agents.analyst.rank_command import NOT_NEEDED, OUT_DIR_FILE, rank_command
 from agents.table import TABLE
 from kxgym import cli
 
@@ -21,11 +22,11 @@ def list_command(args: Namespace) -> None:
         cli.print_table(("env", "agent", "what it asks"), rows)
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    parser = cli.Parser(prog="python -m agents", description="Choose which edges to ask about.")
+def main(argv: Sequence[str] | None = None, prog: str = "python -m agents") -> int:
+    parser = cli.Parser(prog=prog, description="Choose which edges to ask about.")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     cli.add_command(commands, "list", list_command)
-    flags = (*cli.LIMIT_FLAGS, *cli.PROBLEM_FLAGS, "encoding", "seed")
+    flags = (*cli.LIMIT_FLAGS, *cli.PROBLEM_FLAGS, *cli.READ_FLAGS, "seed")
     rank = cli.add_command(commands, "rank", rank_command, *flags)
     rank.add_argument("pool", nargs="?", type=Path, help="a pool file or UNOS folder")
     rank.add_argument("--budget", "--num-prescreen-edges", **cli.FLAGS["budget"])
@@ -35,12 +36,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     rank.add_argument("--kpd-dir", type=Path, metavar="DIR", help="the same as POOL")
     rank.add_argument("--kpd-csv", type=Path, metavar="FILE", help="the same as POOL")
     rank.add_argument("--out-dir", type=Path, metavar="DIR", help=f"write the list here, as {OUT_DIR_FILE}")
+    rank.add_argument("--overwrite", action="store_true", help="replace files that hold someone's work")
+    for flag in NOT_NEEDED:
+        rank.add_argument(f"--{flag}", type=int, metavar="N", help="accepted, and not needed")
     next_ = cli.add_command(commands, "next", next_command, "budget", *flags)
     next_.add_argument("pool", type=Path, help="a pool file or UNOS folder")
-    next_.add_argument("--answers", type=Path, metavar="FILE", help="a table with columns donor, recipient, answer")
     next_.add_argument("--interactive", action="store_true", help="ask in turn, and save each answer at once")
     next_.add_argument("--agent", default="lookahead", help="a multi-stage agent (default: lookahead)")
     for command in (rank, next_):
+        command.add_argument("--answers", type=Path, metavar="FILE", help="the calls so far: donor, recipient, answer")
         command.add_argument("--p-reject", type=float, metavar="P", help="an edge is refused when asked (0.5)")
         command.add_argument("--p-success-accept", type=float, metavar="P", help="an accepted edge goes ahead (1)")
         command.add_argument("--p-success-noquery", type=float, metavar="P", help="an unasked edge goes ahead (0.5)")

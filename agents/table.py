@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 import importlib
-import importlib.util
 import inspect
 import json
-import sys
-from pathlib import Path
 from typing import Any
 
 from kxgym import InputError, KxgymError
-from kxgym.hashing import text_key
+from kxgym.user_code import IMPORTING, users_object
 
 # For each env: name -> (class, what it does). Classes load on demand, so that torch stays out until it is needed.
 TABLE: dict[str, dict[str, tuple[str, str]]] = {
@@ -72,11 +69,12 @@ def make_agent(spec: str, env: str = "prescreen") -> Any:
         options[name.replace("-", "_")] = _option(text)
     if parts[0] in TABLE[env]:
         module, _, name = TABLE[env][parts[0]][0].partition(":")
-        kind = getattr(importlib.import_module(f"agents.{module}"), name)
+        with IMPORTING:
+            kind = getattr(importlib.import_module(f"agents.{module}"), name)
         if len(parts) > 1:
             options["weights"] = ":".join(parts[1:])
     elif len(parts) > 1:
-        kind = _users_class(":".join(parts[:-1]), parts[-1])
+        kind = users_object(":".join(parts[:-1]), parts[-1])
     else:
         raise InputError(f"unknown agent {spec!r}; choose from {', '.join(TABLE[env])}, or give file.py:Class")
     try:
@@ -100,25 +98,3 @@ def _option(text: str) -> object:
         return json.loads(text.lower())
     except ValueError:
         return text
-
-
-def _users_class(where: str, name: str) -> Any:
-    try:
-        if where.endswith(".py"):
-            alias = f"_kxgym_agent_{text_key(Path(where).read_bytes())}"
-            if alias not in sys.modules:
-                spec = importlib.util.spec_from_file_location(alias, where)
-                assert spec is not None and spec.loader is not None  # true of any path that ends in .py
-                sys.modules[alias] = importlib.util.module_from_spec(spec)
-                try:
-                    spec.loader.exec_module(sys.modules[alias])
-                except BaseException:
-                    del sys.modules[alias]
-                    raise
-            where = alias
-        kind = getattr(importlib.import_module(where), name, None)
-    except Exception as error:
-        raise InputError(f"{where}: cannot be loaded: {error!r}") from error
-    if not callable(kind):
-        raise InputError(f"the agent's file or module has no class {name!r}")
-    return kind

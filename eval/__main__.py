@@ -32,11 +32,11 @@ def _agents(text: str) -> list[str]:
 
 def compare(args: Namespace) -> int:
     kind = KINDS[args.env]
-    pools = load_pools(args.pools or kind.pools, encoding=args.encoding)[: args.limit]
-    cli.tell_notes(pools if args.pools else ())
+    pools = load_pools(args.pools or kind.pools, **cli.read_options(args))[: args.limit]
     settings = cli.problem_settings(args)
-    if args.env != "prescreen" and (args.policy != "max-weight" or args.favour):
-        raise InputError(f"--policy and --favour do not apply to the {args.env} env")
+    cli.tell_notes(pools if args.pools else (), settings)
+    if args.env != "prescreen" and (args.policy != "max-weight" or args.favour or args.edge_success_prob != 1):
+        raise InputError(f"--policy, --favour and --edge-success-prob do not apply to the {args.env} env")
     evaluation = evaluate(
         pools,
         args.agents and [name for names in args.agents for name in names],
@@ -82,9 +82,9 @@ def bench_command(args: Namespace) -> None:
         cli.print_table(header, [[row.get(name) for name in header] for row in rows])
 
 
-def main(argv: Sequence[str] | None = None) -> int:
+def main(argv: Sequence[str] | None = None, prog: str = "python -m eval") -> int:
     words = list(sys.argv[1:] if argv is None else argv)
-    parser = cli.Parser(prog="python -m eval", description="Compare agents on pools.")
+    parser = cli.Parser(prog=prog, description="Compare agents on pools.")
     limit = {"type": cli.whole(1), "metavar": "N", "help": "use only this many pools"}
     # Told apart by hand, because argparse would let a command's defaults override the same flags given before it.
     if words[:1] in (["reproduce"], ["bench"]):
@@ -96,7 +96,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         for command in (repeat, bench):
             command.add_argument("--limit", **limit)  # type: ignore[arg-type]
         return cli.run(parser, words)
-    parser.epilog = "Other commands: python -m eval reproduce NAME, and python -m eval bench."
+    parser.epilog = f"Other commands: {prog} reproduce NAME, and {prog} bench."
     parser.set_defaults(handler=compare)
     parser.add_argument("--env", choices=list(KINDS), default="prescreen")
     parser.add_argument("--pools", nargs="+", help="pools, folders of pools or a suite (default: the test suite)")
@@ -110,7 +110,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument("--versus", metavar="AGENT", help="the agent that differences are taken from")
     parser.add_argument("--out", type=Path, metavar="DIR", help="save results and a report; run again to resume")
     parser.add_argument("--overwrite", action="store_true", help="start afresh in --out")
-    cli.add_flags(parser, *cli.LIMIT_FLAGS, *cli.PROBLEM_FLAGS, "encoding", "seed", "jobs", "cluster", "json")
+    cli.add_flags(parser, *cli.LIMIT_FLAGS, *cli.PROBLEM_FLAGS, *cli.READ_FLAGS, "seed", "jobs", "cluster", "json")
     return cli.run(parser, words)
 
 

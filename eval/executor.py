@@ -4,27 +4,40 @@ from __future__ import annotations
 
 import multiprocessing
 import os
+import pickle
 import signal
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import redirect_stdout
+from contextlib import contextmanager, redirect_stdout, suppress
+from itertools import islice
+from multiprocessing.synchronize import Event
 from typing import Any, Self, TypeVar
 
+import cloudpickle
+
 from kxgym import InputError, KxgymError
+from kxgym.errors import check_count
+from kxgym.user_code import MODULE_PREFIX
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
+# A Dask worker runs tasks in threads. Ours hold the GIL, so they would gain nothing by it; but they would share
+# users' modules, torch's settings and standard output, and be timed for each other's work.
+_ONE_AT_A_TIME = threading.RLock()
 
 
 class Executor:
     """`jobs` local processes (0 for one on each core), or the Dask scheduler at `cluster`."""
 
     def __init__(self, jobs: int = 1, cluster: str | None = None) -> None:
+        if getattr(multiprocessing.current_process(), "_inheriting", False):
+            os._exit(1)  # this is a worker, running a script with no main guard; its parent says so
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        self.jobs = jobs or cores
+        self.jobs, self._cluster = check_count("jobs", jobs) or cores, cluster
         self._client = _connect(cluster) if cluster else None
         self._pool: ProcessPoolExecutor | None = None
 
@@ -42,31 +55,63 @@ class Executor:
     def completed(self, function: Callable[[Task], Result], tasks: Sequence[Task]) -> Iterator[tuple[int, Result]]:
         """Each task's place and result, as it finishes."""
         if self._client:
-            yield from self._on_cluster(function, tasks)
+            yield from self._on_cluster([_packed(function, task, by_value=True) for task in tasks])
         elif self.jobs == 1 or len(tasks) <= 1:
             yield from ((i, _quietly(function, task)) for i, task in enumerate(tasks))
         else:
-            # Spawned, because a fork of a process that has loaded torch or a solver can deadlock.
-            self._pool = self._pool or ProcessPoolExecutor(
-                self.jobs, multiprocessing.get_context("spawn"), _start_worker
-            )
-            try:
-                places = {self._pool.submit(_quietly, function, task): i for i, task in enumerate(tasks)}
-                for future in as_completed(places):
-                    yield places.pop(future), future.result()
-            except BrokenProcessPool:
-                raise KxgymError("a worker process died, perhaps for lack of memory; try fewer --jobs") from None
+            yield from self._in_processes(_packed(function, task) for task in tasks)
 
-    def _on_cluster(self, function: Callable[[Task], Result], tasks: Sequence[Task]) -> Iterator[tuple[int, Result]]:
+    def _in_processes(self, parcels: Iterator[bytes]) -> Iterator[tuple[int, Any]]:
+        if not self._pool:
+            # Spawned, because a fork of a process that has loaded torch or a solver can deadlock.
+            context = multiprocessing.get_context("spawn")
+            self._started = context.Event()
+            self._pool = ProcessPoolExecutor(self.jobs, context, _start_worker, (self._started,))
+        waiting = enumerate(parcels)
+        places: dict[Future[Any], int] = {}
+        try:
+            while True:
+                # A few at a time: each parcel holds its own copy of a pool and an agent.
+                for place, parcel in islice(waiting, 4 * self.jobs - len(places)):
+                    with _ctrl_c_held():
+                        places[self._pool.submit(_unpack_and_run, parcel)] = place
+                if not places:
+                    return
+                for future in wait(places, return_when=FIRST_COMPLETED).done:
+                    yield places.pop(future), future.result()
+        except BrokenProcessPool:
+            if self._started.is_set():
+                raise KxgymError("a worker process died, perhaps for lack of memory; try fewer --jobs") from None
+            raise KxgymError(
+                "the worker processes could not start. Each first runs your script again, so it must be a file that "
+                'keeps its work under `if __name__ == "__main__":`; or give jobs=1'
+            ) from None
+
+    def _on_cluster(self, parcels: list[bytes]) -> Iterator[tuple[int, Any]]:
         import distributed
 
         client: Any = self._client
-        places = {client.submit(function, task, pure=False): i for i, task in enumerate(tasks)}
-        for future in distributed.as_completed(list(places), loop=client.loop):
-            try:
-                yield places.pop(future), future.result()
-            except distributed.KilledWorker:
-                raise KxgymError("one task has killed several cluster workers, perhaps for lack of memory") from None
+        lost = KxgymError(
+            f"the Dask scheduler at {self._cluster} was lost; with --out, the same command resumes the run"
+        )
+        try:
+            places = {client.submit(_unpack_and_run, parcel, pure=False): i for i, parcel in enumerate(parcels)}
+            finished = distributed.as_completed(list(places), loop=client.loop)
+            while places:
+                if finished.has_ready():
+                    yield places.pop(future := next(finished)), future.result()
+                elif client.status != "running":
+                    raise lost
+                else:
+                    time.sleep(0.01)
+        except distributed.KilledWorker:
+            raise KxgymError("one task has killed several cluster workers, perhaps for lack of memory") from None
+        except (CancelledError, distributed.comm.CommClosedError):
+            raise lost from None
+        except Exception:
+            if client.status != "running":
+                raise lost from None
+            raise
 
     def map(self, function: Callable[[Task], Result], tasks: Sequence[Task], label: str = "") -> list[Result]:
         """The results in the tasks' order, with a progress bar if there is a `label`."""
@@ -95,8 +140,47 @@ def _quietly(function: Callable[[Task], Result], task: Task) -> Result:
         return function(task)
 
 
-def _start_worker() -> None:
+def _packed(function: Callable[[Task], Result], task: Task, *, by_value: bool = False) -> bytes:
+    """As bytes: multiprocessing's own pickler would pass each of torch's tensors through a file descriptor."""
+    # A local worker runs the main script again and so has its classes, but not those of a notebook or a loaded file.
+    if not by_value and hasattr(sys.modules["__main__"], "__file__"):
+        with suppress(pickle.PicklingError, AttributeError, TypeError):
+            if MODULE_PREFIX.encode() not in (parcel := pickle.dumps((function, task))):
+                return parcel
+    try:
+        return bytes(cloudpickle.dumps((function, task)))
+    except (pickle.PicklingError, TypeError) as error:
+        raise InputError(f"an agent cannot be sent to a worker: {error}; name it as file.py:Class instead") from None
+
+
+def _unpack_and_run(parcel: bytes) -> Any:
+    with _ONE_AT_A_TIME:
+        try:
+            function, task = pickle.loads(parcel)
+        except (ImportError, AttributeError) as error:
+            raise KxgymError(
+                f"a worker cannot rebuild an agent: {error}; define its class at the top of a module that workers "
+                "can import, or name it as file.py:Class"
+            ) from None
+        return _quietly(function, task)
+
+
+@contextmanager
+def _ctrl_c_held() -> Iterator[None]:
+    """A worker that starts meanwhile inherits the block, and so prints no traceback for a press while it loads."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _start_worker(started: Event) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    started.set()
 
     def leave_with_parent() -> None:
         if parent := multiprocessing.parent_process():

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+from functools import partial
+from operator import eq
 from pathlib import Path
 from typing import Any
 
@@ -9,19 +12,44 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from eval.store import FORMAT, VERSION, read_document
 from eval.tables import summary_tables
 from eval.task import Row
-from kxgym.formats.output import write_atomic, write_json, write_table
-from kxgym.page import Page
+from kxgym import InputError
+from kxgym.formats.output import holds_work, table_content, write_atomic, write_json
+from kxgym.page import Page, is_untouched_page
 
 _PAGE_ROWS = 2000
 
 
-def write_outputs(folder: Path, document: dict[str, Any], score_label: str) -> None:
-    write_json(folder / "results.json", document)
+def _tables(folder: Path, document: dict[str, Any]) -> dict[Path, bytes]:
+    tables = {}
     for name in ("results", "summary"):
         header = list(dict.fromkeys(key for row in document[name] for key in row))
-        write_table(folder / f"{name}.csv", [header, *([row.get(key) for key in header] for row in document[name])])
+        rows = [header, *([row.get(key) for key in header] for row in document[name])]
+        tables[folder / f"{name}.csv"] = table_content(Path(".csv"), rows)
+    return tables
+
+
+def check_untouched(folder: Path) -> None:
+    """Refuse to go on where that would replace a table or a report that someone has worked in."""
+    record, tables = folder / "results.json", {}
+    if record.is_file():
+        with suppress(InputError, KeyError, TypeError, AttributeError):
+            tables = _tables(folder, read_document(record, FORMAT, VERSION))
+    for path in (folder / name for name in ("results.csv", "summary.csv", "report.html")):
+        untouched = is_untouched_page if path.suffix == ".html" else partial(eq, tables.get(path))
+        if holds_work(path, untouched):
+            raise InputError(f"{path}: holds work that is not ours; move it away, or give --overwrite to start afresh")
+
+
+def write_outputs(folder: Path, document: dict[str, Any], score_label: str) -> None:
+    tables = _tables(folder, document)
+    for path in tables:  # first, so that no interruption leaves a table that results.json does not account for
+        path.unlink(missing_ok=True)
+    write_json(folder / "results.json", document)
+    for path, content in tables.items():
+        write_atomic(path, content)
     write_atomic(folder / "report.html", _page(document, score_label).html())
 
 

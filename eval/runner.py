@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import inspect
+import copy
 import os
 import sys
 from collections import Counter
 from collections.abc import Sequence
-from contextlib import ExitStack, redirect_stdout
-from dataclasses import dataclass, replace
+from contextlib import ExitStack, nullcontext, redirect_stdout
+from dataclasses import dataclass
 from functools import partial
 from importlib import import_module
 from pathlib import Path
@@ -20,12 +20,15 @@ import kxgym
 from agents import make_agent
 from eval import store
 from eval.executor import Executor, progress
+from eval.provenance import Inputs, files_of, watching
+from eval.resumption import Resumption, is_users_code
 from eval.statistics import summarise
 from eval.task import AgentFailure, Row, Task
 from kxgym import InputError, KxgymError, LimitError, Limits, Pool
 from kxgym.errors import check_count
 from kxgym.hashing import text_key
-from kxgym.suites import PoolsSpec
+from kxgym.problem import problem_arguments
+from kxgym.suites import PoolsSpec, load_and_warn
 
 
 @dataclass(frozen=True)
@@ -93,16 +96,17 @@ def evaluate(
     if control_variate and env != "prescreen":
         raise InputError(f"the {env} env has no control variate")
     kind = KINDS[env]
-    episodes = kind.episodes if episodes is None else episodes
-    check_count("episodes", episodes, 1)
-    check_count("the seed", seed)
+    episodes = check_count("episodes", kind.episodes if episodes is None else episodes, 1)
+    seed, limits = check_count("the seed", seed), Limits(0, per_recipient, per_centre)
+    per_recipient, per_centre = limits.per_recipient, limits.per_centre
     budgets = list(dict.fromkeys(np.atleast_1d(kind.budget if budget is None else budget).tolist()))
-    settings = _with_defaults(settings)
+    # Spelled out, so that a resumed run notices a setting that was left at its default the first time.
+    settings = problem_arguments(settings)
     labelled = _label([agents] if isinstance(agents, str) else kind.agents if agents is None else agents, env)
     versus = versus or ("greedy" if "greedy" in labelled else next(iter(labelled)))
     if versus not in labelled:
         raise InputError(f"--versus {versus} is not one of the agents")
-    loaded = _distinctly_named(kxgym.load_pools(kind.pools if pools is None else pools))
+    loaded = _distinctly_named(load_and_warn(kind.pools if pools is None else pools))
     tasks = [
         Task(pool, agent, label, Limits(count, per_recipient, per_centre), episodes, seed, settings, control_variate)
         for pool in loaded
@@ -114,33 +118,37 @@ def evaluate(
     record = {"env": env, "agents": list(labelled), "budgets": budgets, "episodes": episodes, "seed": seed}
     record |= {"per_recipient": per_recipient, "per_centre": per_centre, **{k: _plain(v) for k, v in settings.items()}}
     record["control_variate"] = control_variate
-    record["pools"] = {pool.name: _stamp_pool(pool) for pool in loaded}
+    record["pools"] = {pool.name: stamp_pool(pool) for pool in loaded}
     with ExitStack() as stack:
         executor, journal = stack.enter_context(Executor(jobs, cluster)), None
         if out is not None:
+            from eval import report
+
             stack.enter_context(store.owned(Path(out)))
+            if not overwrite:
+                report.check_untouched(Path(out))
             journal = store.Journal(Path(out), record, overwrite)
         results = run_tasks(tasks, env, executor, journal, "evaluating")
         record |= {"versus": versus, "kxgym": kxgym.__version__}
         evaluation = Evaluation(record, results, summarise(results, kind.score, versus))
         if out is not None:
-            from eval.report import write_outputs
-
-            write_outputs(Path(out), evaluation.document(), kind.score_label)
+            if not overwrite:  # again, since a run can take hours; its rows are safe in the journal
+                report.check_untouched(Path(out))
+            report.write_outputs(Path(out), evaluation.document(), kind.score_label)
     return evaluation
 
 
 def run_tasks(
     tasks: Sequence[Task], env: str, executor: Executor, journal: store.Journal | None = None, label: str = ""
 ) -> list[Row]:
-    stamps = {task.label: _stamp_agent(task.label) for task in {t.label: t for t in tasks}.values()}
-    keys = [f"{t.pool.name}|{t.label}|{stamps[t.label]}|{t.limits.budget}" for t in tasks]
-    rows = {i: journal.rows[key] for i, key in enumerate(keys) if journal and key in journal.rows}
+    resumption = journal and Resumption(journal, tasks, env)
+    rows = resumption.finished() if resumption else {}
     todo = [i for i in range(len(tasks)) if i not in rows]
-    for place, row in progress(executor.completed(partial(_run, env), [tasks[i] for i in todo]), len(todo), label):
+    work = executor.completed(partial(_run, env, bool(journal)), [tasks[i] for i in todo])
+    for place, (row, files) in progress(work, len(todo), label):
         rows[todo[place]] = row
-        if journal and "error" not in row:
-            journal.add(keys[todo[place]], row)
+        if resumption and "error" not in row:
+            resumption.add(todo[place], row, files)
     return [rows[i] for i in range(len(tasks))]
 
 
@@ -152,23 +160,17 @@ def run_all(tasks: Sequence[Task], env: str, executor: Executor, label: str = ""
     return rows
 
 
-def _run(env: str, task: Task) -> Row:
+def _run(env: str, traced: bool, task: Task) -> tuple[Row, Inputs]:
+    """The task's row and, if it is `traced`, the files that it came from."""
     row: Row = {"pool": task.pool.name, "agent": task.label, "budget": task.limits.budget}
+    module, own = import_module(KINDS[env].module), is_users_code(task.agent, env)
     try:
-        return row | import_module(KINDS[env].module).run(task)
+        with watching(task.label) if traced and own else nullcontext():
+            row |= module.run(task)
     except (AgentFailure, LimitError) as error:
         blank = dict.fromkeys(("baseline", "value", "delta", "stderr", "seconds"))
-        return row | blank | {"error": str(error), "refused": getattr(error, "refused", True)}
-
-
-def _with_defaults(settings: dict[str, Any]) -> dict[str, Any]:
-    """Spelled out, so that a resumed run notices a setting that was left at its default the first time."""
-    try:
-        bound = inspect.signature(kxgym.Problem).bind(None, **settings)
-    except TypeError as error:
-        raise InputError(f"evaluate: {error}") from None
-    bound.apply_defaults()
-    return {name: value for name, value in bound.arguments.items() if name != "pool"}
+        row |= blank | {"error": str(error), "refused": getattr(error, "refused", True)}
+    return row, files_of(task.agent, task.label, users_code=own) if traced else {}
 
 
 def _label(agents: Sequence[Any], env: str) -> dict[str, Any]:
@@ -178,7 +180,7 @@ def _label(agents: Sequence[Any], env: str) -> dict[str, Any]:
         if label in labelled and not isinstance(agent, str):
             label += f"#{len(labelled) + 1}"
         if isinstance(agent, str) and agent not in import_module(KINDS[env].module).BOUNDS:
-            with redirect_stdout(sys.stderr):
+            with redirect_stdout(sys.stderr), watching(label) if is_users_code(agent, env) else nullcontext():
                 make_agent(agent, env)  # a wrong name fails now, not after an hour's work
         labelled[label] = agent
     if not labelled:
@@ -188,30 +190,27 @@ def _label(agents: Sequence[Any], env: str) -> dict[str, Any]:
 
 def _distinctly_named(pools: Sequence[Pool]) -> list[Pool]:
     seen: Counter[str] = Counter()
-    named = []
+    pools, named = list(pools), []
+    taken = {pool.name for pool in pools}
     for pool in pools:
         seen[pool.name] += 1
-        named.append(replace(pool, name=f"{pool.name}#{seen[pool.name]}") if seen[pool.name] > 1 else pool)
+        named.append(pool if seen[pool.name] == 1 else copy.copy(pool))
+        while seen[pool.name] > 1 and (name := f"{pool.name}#{seen[pool.name]}") in taken:
+            seen[pool.name] += 1
+        if named[-1] is not pool:
+            vars(named[-1])["name"] = name
     return named
 
 
 def _plain(setting: Any) -> Any:
-    return (
-        [np.asarray(values).tolist() for values in vars(setting).values()]
-        if isinstance(setting, kxgym.Outcomes)
-        else setting
-    )
+    if isinstance(setting, kxgym.Outcomes):
+        return [values.tolist() for values in vars(setting).values()]
+    if isinstance(setting, list | tuple):
+        return type(setting)(map(_plain, setting))
+    return setting.tolist() if isinstance(setting, np.generic | np.ndarray) else setting
 
 
-def _stamp_pool(pool: Pool) -> str:
+def stamp_pool(pool: Pool) -> str:
     details = [(person.highly_sensitised, person.centre) for person in pool.recipients]
     probabilities = b"" if pool.probabilities is None else pool.probabilities.tobytes()
     return f"{text_key(f'{pool.fingerprint}{details}'.encode() + probabilities):016x}"
-
-
-def _stamp_agent(spec: str) -> str:
-    """A hash of the files that an agent's name points to, so that a resumed run redoes an agent that has changed."""
-    paths = [Path(part.removeprefix("weights=")) for part in spec.split(":")]
-    files = [path for path in paths if path.suffix in (".py", ".safetensors") and path.is_file()]
-    files += [file for path in paths[1:] if path.is_dir() for file in sorted(path.glob("policy*.safetensors"))]
-    return f"{text_key(b''.join(file.read_bytes() for file in files)):016x}"

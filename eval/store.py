@@ -10,10 +10,12 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
+from eval.provenance import Inputs
 from eval.task import Row
 from kxgym import InputError
 from kxgym.formats.output import write_atomic, write_json
 from kxgym.formats.text import Reading, check_version, parse_json
+from kxgym.problem import problem_arguments
 
 FORMAT, VERSION = "kxgym-evaluation", 1
 
@@ -42,35 +44,44 @@ def read_document(path: Path, kind: str, version: int) -> dict[str, Any]:
 
 
 def differences(old: dict[str, Any], new: dict[str, Any]) -> str:
-    """The settings that differ, by name. One that a later release added is not in `old`, and does not count."""
-    return ", ".join(name for name, value in json.loads(json.dumps(new)).items() if old.get(name, value) != value)
+    """The settings that differ, by name."""
+    return ", ".join(name for name, value in json.loads(json.dumps(new)).items() if old.get(name) != value)
 
 
 class Journal:
-    """Each finished row, appended at once, so that an interrupted run loses only the rows under way."""
+    """Each finished row, appended at once, so that an interrupted run loses only the rows under way.
+
+    A line holds a key and a row. The line before it, with "|inputs" after the key, says what the row came from.
+    """
 
     def __init__(self, folder: Path, settings: dict[str, Any], overwrite: bool) -> None:
         self._path, record = folder / "journal.jsonl", folder / "settings.json"
-        self.rows: dict[str, Row] = {}
+        self._lines: dict[str, Row] = {}
         if not overwrite and record.exists():
-            if changed := differences(read_document(record, FORMAT, VERSION), settings):
+            # A setting that a later release added is not in the record, and stood at its default.
+            if changed := differences(problem_arguments({}) | read_document(record, FORMAT, VERSION), settings):
                 raise InputError(
                     f"{folder}: holds a run with other {changed}; choose another folder or give --overwrite"
                 )
             self._load()
         elif not overwrite and not is_empty(folder):
             raise InputError(f"{folder}: is not empty; choose another folder or give --overwrite")
-        write_atomic(self._path, "".join(json.dumps([key, row]) + "\n" for key, row in self.rows.items()))
+        write_atomic(self._path, "".join(json.dumps([key, row]) + "\n" for key, row in self._lines.items()))
         write_json(record, {"format": FORMAT, "version": VERSION, **settings})
 
     def _load(self) -> None:
         for line in self._path.read_bytes().splitlines() if self._path.exists() else ():
             try:
                 key, row = json.loads(line)
-                self.rows[key] = dict(row)
+                self._lines[key] = dict(row)
             except (ValueError, TypeError):
                 continue  # cut short by the interruption: that row is done again
 
-    def add(self, key: str, row: Row) -> None:
+    def get(self, key: str) -> tuple[Row | None, Inputs | None]:
+        return self._lines.get(key), self._lines.get(f"{key}|inputs")
+
+    def add(self, key: str, row: Row, inputs: Inputs) -> None:
+        # The old row goes first, so that a write that is cut short cannot leave it beside the new inputs.
+        lines = [[key, {}]] * (key in self._lines) + [[f"{key}|inputs", inputs], [key, row]]
         with self._path.open("a", encoding="utf-8") as file:
-            file.write(json.dumps([key, row]) + "\n")
+            file.write("".join(json.dumps(line) + "\n" for line in lines))

@@ -1,22 +1,34 @@
-"""python -m kxgym: look at, clear, generate and convert pools."""
+"""The `kxgym` command: look at, clear, generate and convert pools, and reach the other packages' commands."""
 
 from __future__ import annotations
 
 import sys
 from argparse import Namespace
 from collections.abc import Sequence
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import kxgym
-from kxgym import cli
-from kxgym.formats import WRITERS, format_of
+from kxgym import cli, packages
+from kxgym.formats import WRITERS, format_of, losses
+from kxgym.formats.numbered import ndds_file
+from kxgym.formats.output import holds_work
 from kxgym.generators.unos_like import WEIGHT_SCHEMES
 
+# Name -> the package that has it, and what it does.
+_ELSEWHERE = {
+    "rank": ("agents", "Write a single-stage priority list."),
+    "next": ("agents", "Name the next edge to ask about, given the answers so far."),
+    "list": ("agents", "Show the agents' names."),
+    "eval": ("eval", "Compare agents on pools."),
+    "train": ("train", "Learn a policy, and compare it with the baselines."),
+}
 
-def _read(args: Namespace) -> kxgym.Pool:
-    pool = kxgym.read_pool(args.pool, encoding=args.encoding)
-    cli.tell_notes([pool])
+
+def _read(args: Namespace, settings: dict[str, Any] | None = None) -> kxgym.Pool:
+    pool = kxgym.read_pool(args.pool, **cli.read_options(args))
+    cli.tell_notes([pool], settings)
     return pool
 
 
@@ -43,8 +55,8 @@ def info(args: Namespace) -> None:
 
 def clear(args: Namespace) -> None:
     """Find the matching that the policy picks with no queries."""
-    pool = _read(args)
-    problem = kxgym.Problem(pool, **cli.problem_settings(args))
+    pool = _read(args, settings := cli.problem_settings(args))
+    problem = kxgym.Problem(pool, **settings)
     matching = problem.clear()
     facts: dict[str, Any] = {
         "weight": matching.weight,
@@ -67,11 +79,12 @@ def clear(args: Namespace) -> None:
 
 def _write(args: Namespace, pool: kxgym.Pool) -> None:
     format_ = format_of(args.out, args.format)
-    if args.out.exists() and not args.overwrite and (args.out.is_file() or any(args.out.iterdir())):
-        raise kxgym.InputError(f"{args.out}: exists already; give --overwrite to replace it")
+    for path in (args.out, *([ndds_file(args.out)] if format_ == "edge-list" else [])):
+        if not args.overwrite and (any(path.iterdir()) if path.is_dir() else holds_work(path)):
+            raise kxgym.InputError(f"{path}: exists already; give --overwrite to replace it")
     kxgym.write_pool(pool, args.out, format=format_)
-    if lost := WRITERS[format_][1]:
-        cli.tell(f"note: the {format_} format does not keep {lost}")
+    for note in losses(pool, args.out, format_):
+        cli.tell(f"note: {note}")
     _report(args, {"out": str(args.out), "format": format_, **_sizes(pool)})
 
 
@@ -86,14 +99,29 @@ def convert(args: Namespace) -> None:
     _write(args, _read(args))
 
 
+def _elsewhere(words: list[str]) -> int:
+    package = _ELSEWHERE[words[0]][0]
+    packages.put_ours_first()
+    if message := packages.foreign_agents():
+        cli.tell(f"error: {message}")
+        return 2
+    command = import_module(f"{package}.__main__").main
+    return command(words, "kxgym") if package == "agents" else command(words[1:], f"kxgym {package}")
+
+
 def main(argv: Sequence[str] | None = None) -> int:
-    parser = cli.Parser(prog="python -m kxgym", description="Look at, clear, generate and convert pools.")
+    words = list(sys.argv[1:] if argv is None else argv)
+    if words and words[0] in _ELSEWHERE:
+        return _elsewhere(words)
+    parser = cli.Parser(prog="kxgym", description="Pre-screening in kidney exchange.")
     parser.add_argument("--version", action="version", version=kxgym.__version__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     readers = [
-        cli.add_command(commands, "info", info, "cycle-cap", "chain-cap", "encoding"),
-        cli.add_command(commands, "clear", clear, *cli.PROBLEM_FLAGS, "encoding"),
-        converter := cli.add_command(commands, "convert", convert, "encoding"),
+        cli.add_command(commands, "info", info, "cycle-cap", "chain-cap", *cli.READ_FLAGS),
+        cli.add_command(commands, "clear", clear, *cli.PROBLEM_FLAGS, *cli.READ_FLAGS),
+        converter := cli.add_command(
+            commands, "convert", convert, *(f.replace("format", "input-format") for f in cli.READ_FLAGS)
+        ),
     ]
     for command in readers:
         command.add_argument("pool", type=Path, help="a pool file or UNOS folder")
@@ -114,7 +142,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     for command in writers:
         command.add_argument("--format", choices=list(WRITERS), help="by default, the one that the suffix implies")
         command.add_argument("--overwrite", action="store_true", help="replace what is there")
-    return cli.run(parser, argv)
+    for name, (_, about) in _ELSEWHERE.items():
+        commands.add_parser(name, help=about)
+    return cli.run(parser, words)
 
 
 if __name__ == "__main__":

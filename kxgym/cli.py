@@ -5,11 +5,15 @@ from __future__ import annotations
 import argparse
 import json
 import os
+import signal
 import sys
+import threading
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NoReturn
 
 from kxgym.errors import KxgymError
+from kxgym.formats import INPUT_FORMATS
+from kxgym.formats.text import CPRA_SCALES, Reading
 from kxgym.pool import Pool
 from kxgym.rules import POLICIES
 from kxgym.state import Limits
@@ -46,8 +50,18 @@ FLAGS: dict[str, dict[str, Any]] = {
     "whole-chains": {"action": "store_true", "help": "one failure cancels a whole chain"},
     "fairness": {"type": float, "default": 1.0, "help": "beta or alpha of a fair policy (default: 1)"},
     "favour": {"type": float, "default": 0.0, "help": "count highly sensitised patients' transplants 1 + this times"},
+    "edge-success-prob": {
+        "type": float,
+        "default": 1.0,
+        "metavar": "P",
+        "help": "the chance of success that the clearing rule assumes for every edge (default: 1, max-weight)",
+    },
     "solve-seconds": {"type": float, "default": 300.0, "help": "the time limit of one solve (default: 300)"},
     "encoding": {"help": "the code page of files that are not Unicode, such as cp1250"},
+    "input-format": {"choices": INPUT_FORMATS, "help": "the pool's format (default: the one that its content shows)"},
+    "sheet": {"action": "append", "metavar": "TAB", "help": "a workbook's tab, or FILE:TAB; give it once for each"},
+    "cpra-scale": {"choices": CPRA_SCALES, "help": "how CPRA is written (default: as its values show)"},
+    "exact-ids": {"action": "store_true", "help": "take ids as written, whatever a spreadsheet may have done to them"},
     "seed": {"type": whole(0), "default": 0, "help": "the seed of all random draws (default: 0)"},
     "jobs": {
         "type": whole(0),
@@ -59,12 +73,27 @@ FLAGS: dict[str, dict[str, Any]] = {
     "json": {"action": "store_true", "help": "print one JSON document"},
 }
 LIMIT_FLAGS = ("per-recipient", "per-centre")
-PROBLEM_FLAGS = ("outcomes", "policy", "cycle-cap", "chain-cap", "whole-chains", "fairness", "favour", "solve-seconds")
+PROBLEM_FLAGS = (
+    "outcomes",
+    "policy",
+    "cycle-cap",
+    "chain-cap",
+    "whole-chains",
+    "fairness",
+    "favour",
+    "solve-seconds",
+    "edge-success-prob",
+)
+# `format` is --input-format with --format as a second name, for the commands that write no pool.
+READ_FLAGS = ("encoding", "format", "sheet", "cpra-scale", "exact-ids")
 
 
 def add_flags(parser: argparse.ArgumentParser, *names: str) -> None:
     for name in names:
-        parser.add_argument(f"--{name}", **FLAGS[name])
+        if name == "format":
+            parser.add_argument("--input-format", "--format", **FLAGS["input-format"])
+        else:
+            parser.add_argument(f"--{name}", **FLAGS[name])
 
 
 def add_command(commands: Any, name: str, handler: Handler, *flags: str) -> argparse.ArgumentParser:
@@ -78,6 +107,16 @@ def problem_settings(args: argparse.Namespace) -> dict[str, Any]:
     """The arguments of `Problem` that the flags give."""
     names = (flag.replace("-", "_") for flag in PROBLEM_FLAGS if flag != "whole-chains")
     return {name: getattr(args, name) for name in names} | {"partial_chains": not args.whole_chains}
+
+
+def read_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The arguments of `load_pools` that the flags give."""
+    options = {name: getattr(args, name) for name in ("encoding", "sheet", "cpra_scale", "exact_ids")}
+    return options | {"format": args.input_format}
+
+
+def reading_of(args: argparse.Namespace) -> Reading:
+    return Reading(args.encoding, args.input_format, args.sheet or (), args.cpra_scale, args.exact_ids)
 
 
 def limits_of(args: argparse.Namespace) -> Limits:
@@ -98,10 +137,29 @@ def tell(text: object) -> None:
     print(printable(text), file=sys.stderr, flush=True)
 
 
-def tell_notes(pools: Iterable[Pool]) -> None:
+def ask(question: str) -> str:
+    if not hasattr(signal, "setitimer") or threading.current_thread() is not threading.main_thread():
+        return input(printable(question))
+    # A Ctrl-C that lands just before the read begins does not end it. A tick does, and Python then sees the press.
+    handler = signal.signal(signal.SIGALRM, lambda *_: None)
+    timer = signal.setitimer(signal.ITIMER_REAL, 0.2, 0.2)
+    try:
+        return input(printable(question))
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, *timer)
+        signal.signal(signal.SIGALRM, handler)
+
+
+def tell_notes(pools: Iterable[Pool], settings: dict[str, Any] | None = None) -> None:
+    """What the readers left out, and what these settings of `Problem` leave unused."""
+    settings = settings or {}
     for pool in pools:
         for note in pool.notes:
             tell(f"note: {pool.name}: {note}")
+        if pool.probabilities is not None and settings.get("outcomes") not in (None, "pool"):
+            tell(f"note: {pool.name}: its own probability columns are not used, because other outcomes were given")
+    if settings.get("fairness", 1) != 1 and not settings.get("policy", "").endswith("-fair"):
+        tell("note: --fairness is not used, because --policy is not a fair one")
 
 
 def print_json(document: object) -> None:

@@ -31,7 +31,7 @@ class CrossmatchState:
         cls, pool: Pool, rounds: int, per_recipient: int | None = None, outcomes: OutcomeSpec = None, **problem: Any
     ) -> CrossmatchState:
         """An edge fails with its P_R, tested or not, and a test is always right. Other arguments go to `Problem`."""
-        check_count("rounds", rounds)
+        rounds = check_count("rounds", rounds)
         if "policy" in problem:
             raise InputError("crossmatch rounds always end in failure-aware clearing, so they take no policy")
         fails = resolve_outcomes(outcomes, pool).p_reject
@@ -65,7 +65,7 @@ class CrossmatchState:
         """The state after a round. Only the entries of `exists` for the edges in `batch` are read."""
         if not self.rounds_left or len(self.affordable([tuple(batch)])) < len(batch):
             raise InputError("the batch repeats a test, or passes the limit on rounds or on tests for a patient")
-        known = self.known
+        known, batch = self.known, list(map(int, batch))
         passed = {edge for edge in batch if exists[edge]}
         known = State(self.problem, known.limits, known.accepted | passed, known.rejected | (set(batch) - passed))
         return replace(self, known=known, rounds_left=self.rounds_left - 1, batches=(*self.batches, tuple(batch)))

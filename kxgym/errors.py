@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from numbers import Integral
+from numbers import Integral, Real
 
 
 class KxgymError(Exception):
@@ -17,9 +17,17 @@ class LimitError(KxgymError, RuntimeError):
     """A problem is too large or too slow to solve exactly. No approximate answer is given instead."""
 
 
-def check_count(name: str, value: object, low: int = 0, high: int | None = None) -> None:
-    """Refuse anything but a whole number from `low` to `high`."""
-    whole = isinstance(value, Integral) and not isinstance(value, bool)
-    if not whole or int(value) < low or (high is not None and int(value) > high):  # type: ignore[call-overload]
-        allowed = f"of {low} or more" if high is None else f"from {low} to {high}"
-        raise InputError(f"{name} must be a whole number {allowed}, not {value!r}")
+def check_count(name: str, value: object, low: int = 0, high: int | None = None) -> int:
+    """Refuse anything but a whole number from `low` to `high`. NumPy's come back as Python's, which cannot overflow."""
+    if isinstance(value, Integral) and not isinstance(value, bool):
+        count = int(value)
+        if count >= low and (high is None or count <= high):
+            return count
+    allowed = f"of {low} or more" if high is None else f"from {low} to {high}"
+    raise InputError(f"{name} must be a whole number {allowed}, not {value!r}")
+
+
+def check_number(name: str, value: object, low: float, high: float) -> float:
+    if isinstance(value, Real) and low <= float(value) <= high:
+        return float(value)
+    raise InputError(f"{name} must be from {low:g} to {high:g}, not {value!r}")

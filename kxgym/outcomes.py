@@ -50,7 +50,7 @@ def resolve_outcomes(spec: OutcomeSpec, pool: Pool) -> Outcomes:
     if isinstance(spec, str):
         spec = _named(spec, pool)
     if not isinstance(spec, Outcomes):
-        if len(spec) != 3:
+        if not hasattr(spec, "__len__") or len(spec) != 3:
             raise InputError("outcomes need three probabilities: P_R, P_Q and P_N")
         spec = Outcomes(*spec)
     columns = (spec.p_reject, spec.p_success_accept, spec.p_success_noquery)

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import base64
+import hashlib
 import io
+import re
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -62,8 +64,18 @@ class Page:
     def html(self) -> str:
         from jinja2 import Environment
 
-        return (
-            Environment(autoescape=True, trim_blocks=True)
-            .from_string(_TEMPLATE)
-            .render(title=self._title, blocks=self._blocks)
-        )
+        template = Environment(autoescape=True, trim_blocks=True).from_string(_TEMPLATE)
+        text = template.render(title=self._title, blocks=self._blocks)
+        return text.replace("\n", f"\n<!-- sha256 {_digest(text.encode('utf-8', 'backslashreplace'))} -->\n", 1)
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
+
+
+def is_untouched_page(data: bytes) -> bool:
+    """By the checksum in its second line. A page from kxgym 1.0 has none, and is known by how it opens and ends."""
+    if sealed := re.match(rb"(.*\n)<!-- sha256 (\w+) -->\n", data):
+        return _digest(sealed[1] + data[sealed.end() :]) == sealed[2].decode()
+    opening = b'<!doctype html>\n<html lang="en"><head><meta charset="utf-8">\n<meta name="viewport"'
+    return data.startswith(opening) and data.endswith(b"UNOS-like are synthetic.</footer></body></html>")

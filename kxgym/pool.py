@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from kxgym.errors import InputError, LimitError
 from kxgym.hashing import mix, text_key
+from kxgym.ids import common_spellings, id_text, lookalikes, number_in, some
 
 MAX_PEOPLE = 50_000
 MAX_EDGES = 5_000_000
@@ -115,9 +116,21 @@ class Pool:
         cls, edges: Iterable[tuple[object, object, float]], ndds: Iterable[object] = (), name: str = "pool"
     ) -> Pool:
         """A pool from (source, target, weight) rows, in which one id names both members of a pair."""
-        rows = [(str(source), str(target), weight) for source, target, weight in edges]
-        free = {str(ndd) for ndd in ndds}
-        pairs = sorted({id_ for row in rows for id_ in row[:2]} - free)
+        given, listed = [tuple(edge) for edge in edges], list(ndds)
+        if wrong := next((edge for edge in given if len(edge) != 3 or any(map(_is_blank, edge))), None):
+            raise InputError(f"an edge is a source, a target and a weight, with none of them blank, not {wrong!r}")
+        known = [ndd for ndd in listed if not _is_blank(ndd)]
+        notes = [f"blanks among the NDDs were left out ({len(listed) - len(known)})"] * (len(known) < len(listed))
+        (sources, targets, free_ids), changed = _as_ids([e[0] for e in given], [e[1] for e in given], known)
+        if changed:
+            notes.append(f"ids that are one number were read as one person: {some(changed)}")
+        rows, free = list(zip(sources, targets, [edge[2] for edge in given], strict=True)), set(free_ids)
+        notes += lookalikes({*sources, *targets, *free})
+        if receiving := free.intersection(targets):
+            raise InputError(f"an edge ends in the non-directed donor {min(receiving)}")
+        if idle := free.difference(sources):
+            notes.append(f"non-directed donors who are in no edge: {some(sorted(idle))}")
+        pairs = sorted({*sources, *targets} - free)
         place = {id_: i for i, id_ in enumerate(pairs + sorted(free))}
         return cls(
             (*(Donor(id_, id_) for id_ in pairs), *(Donor(id_) for id_ in sorted(free))),
@@ -126,6 +139,7 @@ class Pool:
             np.array([place[row[1]] for row in rows], np.int64),
             np.array([row[2] for row in rows], np.float64),
             name=name,
+            notes=tuple(notes),
         )
 
     @property
@@ -153,7 +167,7 @@ class Pool:
 
     def edge(self, donor: str, recipient: str) -> int:
         """The number of the edge from a donor id to a recipient id."""
-        giver, taker = self._donor_place.get(str(donor)), self._recipient_place.get(str(recipient))
+        giver, taker = _place_of(donor, self._donor_place), _place_of(recipient, self._recipient_place)
         if giver is None or taker is None:
             who = f"donor {donor!r}" if giver is None else f"recipient {recipient!r}"
             raise InputError(f"{who} is not in {self.name}")
@@ -205,12 +219,41 @@ class Pool:
     def _recipient_place(self) -> dict[str, int]:
         return {person.id: i for i, person in enumerate(self.recipients)}
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        # Through the constructor, so that a copy in another process is read-only too.
-        return type(self), tuple(getattr(self, name) for name in self.__dataclass_fields__)
+    def __getstate__(self) -> dict[str, Any]:
+        derived = {name for name, member in vars(Pool).items() if isinstance(member, cached_property)}
+        return {name: value for name, value in vars(self).items() if name not in derived}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        for array in (self.edge_donor, self.edge_recipient, self.weights, self.probabilities):
+            if array is not None:  # a copy in another process is read-only too
+                _read_only(array)
 
     def __repr__(self) -> str:
         return f"Pool({self.name!r}, {self.n_pairs} pairs, {self.n_ndds} NDDs, {self.n_edges} edges)"
+
+
+def _is_blank(value: object) -> bool:
+    # By its text, which also covers pandas' own missing values.
+    return value is None or (str(value) in ("nan", "<NA>", "NaT") and not isinstance(value, str))
+
+
+def _as_ids(*columns: list[Any]) -> tuple[list[list[str]], list[str]]:
+    """Columns of ids as text, one spelling for each person, and what was changed."""
+    texts = [list(map(id_text, column)) for column in columns]
+    # Text that differs only in its zeros is the caller's own choice; a number has had them taken off.
+    chosen = all(isinstance(id_, str) and not id_.endswith(".0") for column in columns for id_ in column)
+    changes = {} if chosen else common_spellings([set(column) for column in texts])
+    texts = [[changes.get(id_, id_) for id_ in column] for column in texts]
+    pairs = {(str(old), new) for both in zip(columns, texts, strict=True) for old, new in zip(*both, strict=True)}
+    return texts, [f"{old} as {new}" for old, new in sorted(pairs) if old != new]
+
+
+def _place_of(id_: object, places: dict[str, int]) -> int | None:
+    text = str(id_)
+    if text not in places and text.endswith(".0"):
+        text = number_in(text) or text
+    return places.get(text)
 
 
 def _keys(people: Sequence[Donor | Recipient]) -> NDArray[np.uint64]:

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import inspect
 import operator
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from difflib import get_close_matches
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from kxgym.errors import InputError
+from kxgym.errors import InputError, check_number
 from kxgym.matching import Matching, Structure
 from kxgym.outcomes import OutcomeSpec, resolve_outcomes
 from kxgym.pool import Pool
@@ -32,6 +34,8 @@ class Problem:
         fairness: β of the weighted fair policy, or α of the lexicographic one.
         favour: `value` counts a highly sensitised patient's transplant 1 + `favour` times. Clearing ignores it.
         solve_seconds: one solve that takes longer raises `LimitError`.
+        edge_success_prob: the policy maximises expected weight as if every edge went ahead with this chance,
+            whatever the answers. At 1 that is the plain weight.
     """
 
     def __init__(
@@ -46,13 +50,12 @@ class Problem:
         fairness: float = 1.0,
         favour: float = 0.0,
         solve_seconds: float = 300.0,
+        edge_success_prob: float = 1.0,
     ) -> None:
         if not isinstance(pool, Pool):
             raise InputError(f"expected a Pool, not {type(pool).__name__}; read a file with kxgym.read_pool")
-        if not 0 <= favour <= 100:
-            raise InputError(f"favour must be from 0 to 100, not {favour}")
-        self.pool, self.favour = pool, favour
-        self.rules = Rules(policy, cycle_cap, chain_cap, partial_chains, fairness, solve_seconds)
+        self.pool, self.favour = pool, check_number("favour", favour, 0, 100)
+        self.rules = Rules(policy, cycle_cap, chain_cap, partial_chains, fairness, solve_seconds, edge_success_prob)
         self.outcomes = resolve_outcomes(outcomes, pool)
         if policy.endswith("-fair"):
             pool.sensitised_edges(f"the {policy} policy")
@@ -62,7 +65,7 @@ class Problem:
         self._asked: list[float] = self.outcomes.p_success_accept.tolist()
         self._unasked: list[float] = self.outcomes.p_success_noquery.tolist()
         self._from_ndd: list[bool] = (pool.edge_source >= pool.n_pairs).tolist()
-        self.runs_in_part = (pool.edge_source >= pool.n_pairs) & partial_chains
+        self.runs_in_part = (pool.edge_source >= pool.n_pairs) & self.rules.partial_chains
 
     @cached_property
     def ends(self) -> tuple[list[int], list[int]]:
@@ -79,6 +82,8 @@ class Problem:
     def replace(self, **changes: Any) -> Problem:
         """The same problem with some arguments changed."""
         settings = {"pool": self.pool, "outcomes": self.outcomes, "favour": self.favour, **vars(self.rules)}
+        if "policy" in changes:  # the assumed chance is part of the policy that is being replaced
+            settings["edge_success_prob"] = 1.0
         return Problem(**(settings | changes))
 
     def clear(self, rejected: Iterable[int] = (), accepted: Iterable[int] = ()) -> Matching:
@@ -164,3 +169,12 @@ class Problem:
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "clearing"}
+
+
+def problem_arguments(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Every argument of `Problem` but the pool: those `given`, and the defaults. An unknown one is refused."""
+    defaults = {name: p.default for name, p in inspect.signature(Problem).parameters.items() if name != "pool"}
+    for name in given.keys() - defaults.keys():
+        near = "".join(f"; is {other!r} meant?" for other in get_close_matches(name, defaults, 1))
+        raise InputError(f"unknown argument {name!r}{near}")
+    return defaults | dict(given)

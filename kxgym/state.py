@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
@@ -24,10 +25,10 @@ class Limits:
     per_centre: int | None = None
 
     def __post_init__(self) -> None:
-        check_count("the budget", self.budget)
+        vars(self)["budget"] = check_count("the budget", self.budget)
         for name in ("per_recipient", "per_centre"):
             if getattr(self, name) is not None:
-                check_count(f"the limit {name.replace('_', ' ')}", getattr(self, name))
+                vars(self)[name] = check_count(f"the limit {name.replace('_', ' ')}", getattr(self, name))
 
     def check(self, pool: Pool) -> None:
         if self.per_centre is not None:
@@ -96,6 +97,7 @@ class State:
 
     def after(self, edge: int, accepted: bool) -> State:
         """The state after an answer about an edge that has not been asked."""
+        edge = operator.index(edge)
         if edge in self.accepted or edge in self.rejected or not 0 <= edge < self.problem.pool.n_edges:
             raise InputError(f"edge {edge} is not in the pool, or has been asked already")
         child = State.__new__(State)

@@ -3,19 +3,25 @@
 from __future__ import annotations
 
 import os
+import re
+import warnings
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
-from typing import overload
+from typing import Any, overload
 
 import numpy as np
 
 from kxgym.errors import InputError
-from kxgym.formats import POOL_SUFFIXES, read_pool
-from kxgym.formats.text import Reading, parse_json, plain_name
+from kxgym.formats import POOL_SUFFIXES, read_with
+from kxgym.formats.cmu import details_stem
+from kxgym.formats.detect import format_in
+from kxgym.formats.text import Reading, parse_json, plain_name, read_bytes
 from kxgym.formats.unos import find_file
 from kxgym.generators.saidman import saidman
 from kxgym.generators.unos_like import Snapshot, snapshot_pool
+from kxgym.ids import some
 from kxgym.pool import Pool
 
 FAMILIES = ("unos-like", "saidman-weighted")
@@ -61,8 +67,37 @@ def snapshots(split: str) -> list[Snapshot]:
     return [Snapshot(run[0], run[1], waiting, broken) for run, waiting, broken in parts]
 
 
-def load_pools(pools: PoolsSpec, *, encoding: str | None = None) -> Sequence[Pool]:
-    """Pools from a suite's name, a file, a UNOS folder, a folder of those, a `Pool`, or a list of any of them."""
+def load_pools(
+    pools: PoolsSpec,
+    *,
+    encoding: str | None = None,
+    format: str | None = None,
+    sheet: str | None = None,
+    cpra_scale: str | None = None,
+    exact_ids: bool = False,
+) -> Sequence[Pool]:
+    """Pools from a suite's name, a file, a UNOS folder, a folder of those, a `Pool`, or a list of any of them.
+
+    The other arguments are those of `read_pool`.
+    """
+    reading = Reading(encoding, format, sheet or (), cpra_scale, exact_ids)
+    loaded = _load(pools, reading)
+    reading.check_sheets()
+    return loaded
+
+
+def load_and_warn(pools: PoolsSpec) -> Sequence[Pool]:
+    """For callers that never hand the pools back: the notes on the files they read become warnings."""
+    several = isinstance(pools, Iterable) and not isinstance(pools, Suite | str)
+    given: list[Any] = list(pools) if several else [pools]  # type: ignore[arg-type]
+    loaded, seen = load_pools(given), set(map(id, given))
+    for pool in () if isinstance(loaded, Suite) else loaded:
+        for note in () if id(pool) in seen else pool.notes:
+            warnings.warn(f"{pool.name}: {note}", stacklevel=3)
+    return loaded
+
+
+def _load(pools: PoolsSpec, reading: Reading) -> Sequence[Pool]:
     if isinstance(pools, Suite):
         return pools
     if isinstance(pools, Pool):
@@ -72,30 +107,47 @@ def load_pools(pools: PoolsSpec, *, encoding: str | None = None) -> Sequence[Poo
             raise InputError(f"unknown suite {pools!r}; choose from {', '.join(SUITES)}")
         return Suite(*pools.split(":"))
     if isinstance(pools, str | os.PathLike):
-        return _from_path(Path(pools), encoding)
-    parts = [load_pools(source, encoding=encoding) for source in pools]
+        return _from_path(Path(pools), reading)
+    if not isinstance(pools, Iterable):
+        raise InputError(f"expected a pool, a path or a suite's name, not {pools!r}")
+    parts = [_load(source, reading) for source in pools]
     if not parts:
         raise InputError("no pools were given")
     return parts[0] if len(parts) == 1 else [pool for part in parts for pool in part]
 
 
-def _from_path(path: Path, encoding: str | None) -> list[Pool]:
+def _from_path(path: Path, reading: Reading) -> list[Pool]:
     if not path.is_dir() or find_file(path, "edgeweight"):
-        return [read_pool(path, encoding=encoding)]
-    entries = [entry for entry in sorted(path.iterdir()) if not entry.name.startswith((".", "~$"))]
-    pools = [read_pool(entry, encoding=encoding) for entry in entries if _is_pool(entry)]
-    if not pools:
+        return [read_with(path, reading)]
+    entries = [e for e in sorted(path.iterdir()) if not e.name.startswith((".", "~$")) and not _is_companion(e)]
+    chosen = [entry for entry in entries if _is_pool(entry, reading)]
+    if not chosen:
         raise InputError(f"{path}: there are no pools in this folder")
+    pools = [read_with(entry, reading) for entry in chosen]
+    if others := [entry.name for entry in entries if entry not in chosen]:
+        note = f"beside it, these were not taken for pools: {some(others, 8)}; name one itself to have it read"
+        pools[0] = replace(pools[0], notes=(*pools[0].notes, note))
     return pools
 
 
-def _is_pool(path: Path) -> bool:
+def _is_companion(path: Path) -> bool:
+    return plain_name(path).suffix.lower() in (".dat", ".ndds") or details_stem(path) is not None
+
+
+def _is_pool(path: Path, reading: Reading) -> bool:
     """Whether a folder's entry means to be a pool. One that does and is broken is an error, never skipped."""
     if path.is_dir():
         return find_file(path, "edgeweight") is not None
     suffix = plain_name(path).suffix.lower()
-    if suffix == ".json":
-        document = parse_json(Reading().text(path), path)
-        keys = document if isinstance(document, dict) else {}
-        return "data" in keys or "donors" in keys or keys.get("format") == "kxgym-pool"
-    return suffix in POOL_SUFFIXES and suffix != ".txt"
+    if suffix not in (".json", ".yaml", ".yml", ".txt"):
+        return suffix in POOL_SUFFIXES
+    data = read_bytes(path)
+    shown = format_in(data, reading)
+    if shown in ("json", "uk-yaml") or (shown is None and suffix == ".json"):
+        text = Reading(reading.encoding).utf8(data, path)
+        if re.search(rb'"kxgym-pool"|"data"\s*:|\bdonors\W?\s*:', text):
+            return True
+        if suffix == ".json":
+            parse_json(text.decode(), path)
+        return False
+    return shown is not None

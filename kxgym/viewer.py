@@ -26,7 +26,9 @@ def draw_text(state: State, left: str | None = None) -> str:
     return "\n".join(lines)
 
 
-def draw_figure(state: State, labels: dict[int, str] | None = None, *, fit: bool = False) -> Figure:
+def draw_figure(
+    state: State, labels: dict[int, str] | None = None, *, fit: bool = False, left: str | None = None
+) -> Figure:
     """A row for each cycle or chain. `labels` marks edges; `fit` sizes the figure to the rows."""
     from matplotlib.figure import Figure
 
@@ -52,13 +54,13 @@ def draw_figure(state: State, labels: dict[int, str] | None = None, *, fit: bool
     axes.set(xlim=(-1, max([4, *map(len, rows)]) + 0.4), ylim=(len(rows) - 0.4, -0.7))
     axes.axis("off")
     if not fit:
-        axes.set_title(draw_text(state).partition("\n")[0], size=10, parse_math=False)
+        axes.set_title(draw_text(state, left).partition("\n")[0], size=10, parse_math=False)
     return figure
 
 
-def draw_pixels(state: State) -> NDArray[np.uint8]:
+def pixels(figure: Figure) -> NDArray[np.uint8]:
     from matplotlib.backends.backend_agg import FigureCanvasAgg
 
-    canvas = FigureCanvasAgg(draw_figure(state))
+    canvas = FigureCanvasAgg(figure)
     canvas.draw()
     return np.array(canvas.buffer_rgba())[..., :3]

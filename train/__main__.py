@@ -34,6 +34,7 @@ def _settings(args: Namespace) -> Settings:
         message_passing=args.message_passing,
         pools=tuple(pool if pool in SUITES else os.path.abspath(pool) for pool in args.pools),
         encoding=args.encoding,
+        reading={k: v for k, v in cli.read_options(args).items() if v and k != "encoding"},
         init=args.init if args.init in (None, "gnn") else os.path.abspath(args.init),
         problem=cli.problem_settings(args),
     )
@@ -59,20 +60,22 @@ def train(args: Namespace) -> None:
     with Executor(args.jobs, args.cluster) as executor, owned(folder):
         if not args.resume:
             run_folder.check_free(folder, args.overwrite)
-            run_folder.start(folder, settings)
-        cli.tell(f"training in {folder}; if stopped, go on with: python -m train --out {folder} --resume")
+            run_folder.start(folder, settings, trainer.split.stamp)
+        run_folder.check_pools(folder, trainer.split.stamp)
+        cli.tell(f"training in {folder}; if stopped, go on with: {args.prog} --out {folder} --resume")
         summary = trainer.run(executor)
     if args.json:
         cli.print_json({"out": str(folder), "summary": summary, "history": trainer.history})
     else:
-        cli.say(f"Saved in {folder}. Use it with: python -m eval --env {settings.env} --agents gnn:{folder}")
+        evaluate = args.prog.replace("train", "eval")
+        cli.say(f"Saved in {folder}. Use it with: {evaluate} --env {settings.env} --agents gnn:{folder}")
         cli.say(f"On held-out pools ({summary[0]['outcomes'] or 'their own'} outcomes):")
         print_summary(summary, KINDS[settings.env].score_label, summary[0]["agent"])
 
 
-def _parser() -> ArgumentParser:
-    parser = cli.Parser(prog="python -m train", description="Learn a policy, and compare it with the baselines.")
-    parser.set_defaults(handler=train)
+def _parser(prog: str = "python -m train") -> ArgumentParser:
+    parser = cli.Parser(prog=prog, description="Learn a policy, and compare it with the baselines.")
+    parser.set_defaults(handler=train, prog=prog)
     parser.add_argument("--out", type=Path, metavar="DIR", help="the run's folder (default: a new one under runs/)")
     parser.add_argument("--env", choices=("prescreen", "query-commit"), default="prescreen")
     parser.add_argument("--method", choices=("search", "ppo"), help="expert iteration (the default), or MaskablePPO")
@@ -83,12 +86,12 @@ def _parser() -> ArgumentParser:
     parser.add_argument("--overwrite", action="store_true", help="replace the run in --out")
     parser.add_argument("--device", default="cpu", help="where the network is fitted (default: cpu)")
     parser.add_argument("--no-message-passing", dest="message_passing", action="store_false", help="an ablation")
-    cli.add_flags(parser, "budget", *cli.PROBLEM_FLAGS, "encoding", "seed", "jobs", "cluster", "json")
+    cli.add_flags(parser, "budget", *cli.PROBLEM_FLAGS, *cli.READ_FLAGS, "seed", "jobs", "cluster", "json")
     return parser
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    return cli.run(_parser(), argv)
+def main(argv: Sequence[str] | None = None, prog: str = "python -m train") -> int:
+    return cli.run(_parser(prog), argv)
 
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from eval.runner import stamp_pool
 from kxgym import InputError, Limits, Pool, Problem, State, cli, load_pools
 from kxgym.suites import SUITES
 from train.settings import Settings
@@ -23,6 +24,8 @@ class Split:
     validation: Sequence[Pool]
     test: Sequence[Pool]
     description: str
+    # A hash of the user's own pools, which may change between a run's start and its resumption.
+    stamp: str | None = None
 
 
 def split_pools(settings: Settings) -> Split:
@@ -32,8 +35,8 @@ def split_pools(settings: Settings) -> Split:
         return Split(train, validation, test, f"{family}:train, {len(train)} synthetic pools")
     if held_out := set(settings.pools) & set(SUITES):
         raise InputError(f"{min(held_out)} is a built-in suite; --pools takes your own match runs")
-    pools = list(load_pools(settings.pools, encoding=settings.encoding))
-    cli.tell_notes(pools)
+    pools = list(load_pools(settings.pools, encoding=settings.encoding, **settings.reading))
+    cli.tell_notes(pools, settings.problem)
     dates = [run_date(pool.name) for pool in pools]
     if all(dates):
         pools.sort(key=lambda pool: run_date(pool.name) or date.min)
@@ -49,7 +52,9 @@ def split_pools(settings: Settings) -> Split:
     held = max(1, len(pools) // 6)
     train, validation, test = pools[: -2 * held], pools[-2 * held : -held], pools[-held:]
     cli.tell(f"training on {len(train)} runs; validating from {validation[0].name}; testing from {test[0].name}")
-    return Split(train, validation, test, f"the user's {len(train)} earliest match runs")
+    return Split(
+        train, validation, test, f"the user's {len(train)} earliest match runs", " ".join(map(stamp_pool, pools))
+    )
 
 
 def run_date(name: str) -> date | None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import shutil
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from agents.gnn.network import Network
 from eval.store import is_empty, read_document
 from kxgym import InputError
 from kxgym.formats.output import write_json
+from kxgym.problem import problem_arguments
 from train.settings import Settings
 
 FORMAT, STATE_FORMAT, VERSION = "kxgym-run", "kxgym-run-state", 1
@@ -28,7 +30,7 @@ def read_settings(folder: Path) -> Settings:
         raise InputError(f"{folder}: there is no run here to resume")
     try:
         stored = read_document(path, FORMAT, VERSION)["settings"]
-        return Settings(**(stored | {"pools": tuple(stored["pools"])}))
+        return Settings(**(stored | {"pools": tuple(stored["pools"]), "problem": problem_arguments(stored["problem"])}))
     except (KeyError, TypeError):
         raise InputError(f"{path}: the settings are damaged") from None
 
@@ -41,11 +43,25 @@ def check_free(folder: Path, overwrite: bool) -> None:
         raise InputError(f"{folder}: is not empty; {advice}")
 
 
-def start(folder: Path, settings: Settings) -> None:
+def start(folder: Path, settings: Settings, pools: str | None) -> None:
     for pattern in _OURS:
         for path in folder.glob(pattern):
             shutil.rmtree(path) if path.is_dir() else path.unlink()
-    write_json(folder / "run.json", {"format": FORMAT, "version": VERSION, "settings": asdict(settings)})
+    write_json(
+        folder / "run.json", {"format": FORMAT, "version": VERSION, "settings": asdict(settings), "pools": pools}
+    )
+
+
+def check_pools(folder: Path, pools: str | None) -> None:
+    if read_document(folder / "run.json", FORMAT, VERSION).get("pools", pools) != pools:
+        raise InputError(f"{folder}: its pools have changed since it was started; put them back, or start a new run")
+
+
+def remove_search_data(folder: Path) -> None:
+    for shard in folder.glob("data/[0-9][0-9][0-9][0-9].safetensors"):
+        shard.unlink()
+    with suppress(OSError):  # anything else in there is the user's
+        (folder / "data").rmdir()
 
 
 def save_state(folder: Path, networks: dict[str, Network], history: History) -> None:

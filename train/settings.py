@@ -51,7 +51,7 @@ PRESETS = {
 
 @dataclass(frozen=True)
 class Settings:
-    """Everything that decides the weights. `problem` holds arguments of `kxgym.Problem`."""
+    """Everything that decides the weights. `problem` holds arguments of `kxgym.Problem`, `reading` of `load_pools`."""
 
     env: str = "prescreen"
     method: str = "search"
@@ -63,6 +63,7 @@ class Settings:
     encoding: str | None = None
     init: str | None = None
     problem: dict[str, Any] = field(default_factory=dict)
+    reading: dict[str, Any] = field(default_factory=dict)
 
     @property
     def plan(self) -> Preset:
@@ -79,4 +80,7 @@ class Settings:
                 words += ["--whole-chains"] * (not value)
             elif value != FLAGS.get(flag, {}).get("default"):
                 words += [f"--{flag}", str(value)]
+        for name, value in self.reading.items():
+            for one in value if isinstance(value, list) else [value]:
+                words += [f"--{name.replace('_', '-')}", *[one] * (one is not True)]
         return shlex.join(words + ["--pools", *self.pools] * bool(self.pools))

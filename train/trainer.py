@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 import math
-import shutil
 import time
 from dataclasses import asdict, replace
 from multiprocessing.pool import ThreadPool
@@ -86,7 +85,7 @@ class Trainer:
             agents[name] = self._agent(name, load_policy(self.folder / NETWORKS[name][0], self.settings.env)[0])
         summary = score(agents, self.split.test, self.settings, executor, final=True)
         write_json(self.folder / "results.json", {"format": "kxgym-run-results", "version": 1, "summary": summary})
-        shutil.rmtree(self.folder / "data", ignore_errors=True)
+        run_folder.remove_search_data(self.folder)
         return summary
 
     def _learn(self, number: int, executor: Executor) -> dict[str, float]:
@@ -115,7 +114,7 @@ class Trainer:
     def _search_data(self, number: int, executor: Executor) -> dict[str, list[Example]]:
         """Gather this round's shards, and return them with those of the earlier rounds that searched alike."""
         settings, pools, rounds = self.settings, self.split.train, self.settings.plan.rounds[:number]
-        teacher = copy.deepcopy(self.networks["gnn"]) if number > 1 or settings.init else None
+        teacher = copy.deepcopy(self.networks["gnn"]).cpu() if number > 1 or settings.init else None
         searches = [plan.widths for plan in rounds for _ in range(plan.shards)]
         alike = [i for i, widths in enumerate(searches) if widths == searches[-1]]
         paths, tasks = {i: self.folder / "data" / f"{i:04}.safetensors" for i in alike}, []
@@ -131,7 +130,7 @@ class Trainer:
         return examples
 
     def _agent(self, name: str, network: Network) -> Any:
-        network = copy.deepcopy(network)
+        network = copy.deepcopy(network).cpu()
         if self.settings.env == "query-commit":
             from agents.query_commit.gnn import CommitGnn
 

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from itertools import accumulate
 from typing import Any
 
 import numpy as np
 
+from agents.analyst.calls import Call, Calls, edges_with
 from agents.analyst.ranking import Ranking
 from agents.single.objective import EXACT_EDGES
 from kxgym import Pool
+from kxgym.ids import some
 from kxgym.page import Page
 from kxgym.viewer import GREEN, draw_figure
 
@@ -26,11 +29,24 @@ def edge_record(pool: Pool, edge: int) -> dict[str, Any]:
     }
 
 
+def unanswered(pool: Pool, calls: Calls) -> dict[str, list[dict[str, Any]]]:
+    kinds = {"open": Call.OPEN, "skipped": Call.SKIPPED}
+    return {name: [edge_record(pool, edge) for edge in edges_with(calls, call)] for name, call in kinds.items()}
+
+
+def unanswered_lines(facts: dict[str, Any]) -> list[str]:
+    named = {kind: [f"{call['donor']} -> {call['recipient']}" for call in facts[kind]] for kind in ("open", "skipped")}
+    labels = {"open": "Still open, and counted in the budget", "skipped": "Skipped"}
+    return [f"{labels[kind]}: {some(calls, 20)}." for kind, calls in named.items() if calls]
+
+
 def summary(ranking: Ranking) -> dict[str, Any]:
     problem = ranking.root.problem
     return {
         "pool": problem.pool.name,
         "baseline": problem.baseline,
+        "answers": len(ranking.root.asked),
+        "value_now": ranking.root.value,
         "value": ranking.value,
         "delta": ranking.value / problem.baseline - 1 if problem.baseline else None,
         "exact": len(ranking.picks) <= EXACT_EDGES,
@@ -48,8 +64,10 @@ def summary(ranking: Ranking) -> dict[str, Any]:
 def headline(ranking: Ranking) -> str:
     base, count = ranking.root.value, ranking.transplants()["all"]
     change = f" ({ranking.value / base - 1:+.0%})" if base else ""
+    asked, calls = len(ranking.root.asked), len(ranking.picks)
+    opening = f"After {asked} answers and with {calls} more calls" if asked else f"With {calls} calls"
     return (
-        f"With {len(ranking.picks)} calls, the expected weight goes from {base:.6g} to {ranking.value:.6g}{change}, "
+        f"{opening}, the expected weight goes from {base:.6g} to {ranking.value:.6g}{change}, "
         f"and expected transplants from {count['before']:.2f} to {count['after']:.2f}."
     )
 
@@ -69,30 +87,14 @@ def group_table(ranking: Ranking) -> tuple[list[str], list[list[object]]]:
     return ["expected transplants", "no calls", "with the calls"], rows
 
 
-def score_table(ranking: Ranking) -> list[list[object]]:
-    """Every edge, highest score first, under the column names of McElfresh et al.'s tool."""
-    problem, picks = ranking.root.problem, {pick.edge: pick for pick in ranking.picks}
-    pool = problem.pool
-    scores = np.full(pool.n_edges, -1)
-    scores[list(problem.matchable)] = 0
-    scores[list(picks)] = range(len(picks), 0, -1)
-    centres = any(person.centre for people in (pool.donors, pool.recipients) for person in people)
-    header = ["KPD_candidate_id", "KPD_donor_id", "prescreen_score", *["candidate_ctr", "donor_ctr"] * centres]
-    rows: list[list[object]] = [[*header, "expected_gain", "reason"]]
-    for edge in np.argsort(-scores, kind="stable").tolist():
-        donor, recipient = pool.people(edge)
-        why = [float(f"{picks[edge].gain:.8g}"), picks[edge].reason] if edge in picks else [None, None]
-        rows.append([recipient.id, donor.id, scores.item(edge), *[recipient.centre, donor.centre] * centres, *why])
-    return rows
-
-
-def report(ranking: Ranking) -> str:
+def report(ranking: Ranking, remarks: Sequence[str] = ()) -> str:
     from matplotlib.figure import Figure
     from matplotlib.ticker import MaxNLocator
 
     root, problem = ranking.root, ranking.root.problem
     page = Page(f"Pre-screening calls for {problem.pool.name}")
-    page.text(headline(ranking))
+    for text in (headline(ranking), *remarks):
+        page.text(text)
     if ranking.shortfall:
         page.text(f"Note: {ranking.shortfall}.")
     page.heading("The calls")
@@ -106,7 +108,7 @@ def report(ranking: Ranking) -> str:
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.grid(alpha=0.3)
     page.figure(figure, "Gain in expected weight against the number of calls")
-    page.heading("The matching if nobody is called")
+    page.heading("The matching if nobody " + "else " * bool(root.asked) + "is called")
     page.text("A box is a candidate with their donors, or a non-directed donor (NDD). Green arrows are on the list.")
     labels = {pick.edge: f"call {place}" for place, pick in enumerate(ranking.picks, 1)}
     page.figure(draw_figure(root, labels, fit=True), "The cycles and chains of the matching")
@@ -120,6 +122,10 @@ def report(ranking: Ranking) -> str:
     page.text(
         f"Clearing is {rules.policy}, with cycles of up to {rules.cycle_cap} and chains of up to {rules.chain_cap}. "
         f"Edges fail independently. Figures past call {EXACT_EDGES} are sampled; the others are exact."
+        + (
+            f" The rule takes each edge to succeed with chance {rules.edge_success_prob:g}."
+            * (rules.edge_success_prob < 1)
+        )
         + (f" Weights count highly sensitised patients {1 + problem.favour:g} times." if problem.favour else "")
     )
     return page.html()

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from agents.analyst.reasons import explain
 from agents.base import best_edge, least_gain
 from agents.single.greedy import SingleGreedy
-from agents.single.objective import EXACT_EDGES, SCENARIO_SEED, ExactSet, Leaves, SampledSet
+from agents.single.objective import EXACT_EDGES, SCENARIO_SEED, ExactSet, Leaves, SampledSet, allowed_after
 from kxgym import State
 
 _BEAM = 6
@@ -50,7 +50,7 @@ class Ranking:
 
     @property
     def shortfall(self) -> str | None:
-        count, budget = len(self.picks), self.root.limits.budget
+        count, budget = len(self.picks), self.root.budget_left
         if self.timed_out:
             return f"time ran out with {count} of {budget} picks made; a longer --time-limit may find a better list"
         return (
@@ -102,7 +102,7 @@ def rank(root: State, seconds: float | None = None, seed: int = 0) -> Ranking:
         timed_out = True
     picks = _in_order(best)
     after = _chances(best.leaves)
-    if not timed_out and len(picks) == EXACT_EDGES < root.limits.budget:
+    if not timed_out and len(picks) == EXACT_EDGES < root.budget_left:
         first_seed = SCENARIO_SEED - 1 - (_SEARCHES + 1) * seed
         judge = SampledSet(root, _CHECK_SAMPLES, first_seed, best.edges)
         after -= _chances(judge.leaves)
@@ -111,7 +111,7 @@ def rank(root: State, seconds: float | None = None, seed: int = 0) -> Ranking:
             for search in range(1, _SEARCHES + 1):
                 count = len(picks)
                 _extend(picks, judge, first_seed - search, check)
-                if len(picks) in (count, root.limits.budget):
+                if len(picks) in (count, root.budget_left):
                     break
         except _OutOfTimeError:
             timed_out = True
@@ -122,7 +122,7 @@ def rank(root: State, seconds: float | None = None, seed: int = 0) -> Ranking:
 def _beam_search(root: State, check: Callable[[], None]) -> ExactSet:
     """Greedy with several sets kept at each size. It finds picks that pay only together, which no one swap does."""
     beam = [ExactSet(root)]
-    for _ in range(min(root.limits.budget, EXACT_EDGES)):
+    for _ in range(min(root.budget_left, EXACT_EDGES)):
         options = {
             frozenset((*chosen.edges, edge)): (chosen.value + gain, chosen, edge)
             for chosen in beam
@@ -138,13 +138,14 @@ def _beam_search(root: State, check: Callable[[], None]) -> ExactSet:
 def _swap(chosen: ExactSet, check: Callable[[], None]) -> ExactSet | None:
     """A better set that drops a pick, or trades it for one of the best edges outside; None if there is none."""
     root = chosen.root
-    outside = sorted(set().union(*(state.matching.edges for _, state in chosen.leaves)) - set(chosen.edges))
+    matched = set().union(*(state.matching.edges for _, state in chosen.leaves))
+    outside = root.allowed(sorted(matched - set(chosen.edges)))
     gains = chosen.gains(outside, check)
     shortlist = sorted(gains, key=lambda edge: -gains[edge])[:_SWAP_CANDIDATES]
     start = chosen
     for edge in start.edges:
         rest = ExactSet(root, [other for other in chosen.edges if other != edge])
-        entrant = best_edge(rest.gains(root.limits.allowed(root.problem.pool, rest.edges, shortlist), check), root)
+        entrant = best_edge(rest.gains(allowed_after(root, rest.edges, shortlist), check), root)
         trial = rest if entrant is None else rest.plus(entrant)
         if trial.value > chosen.value + least_gain(root):
             chosen = trial
@@ -167,9 +168,9 @@ def _in_order(chosen: ExactSet) -> list[Pick]:
 def _extend(picks: list[Pick], judge: SampledSet, seed: int, check: Callable[[], None]) -> None:
     """Add sampled picks. One set of scenarios proposes each, and it must also gain on an independent set."""
     root = judge.root
-    search = SampledSet(root, max(80, min(1000, _SEARCH_WORK // root.limits.budget)), seed, judge.edges)
+    search = SampledSet(root, max(80, min(1000, _SEARCH_WORK // root.budget_left)), seed, judge.edges)
     doubted: set[int] = set()
-    while len(picks) < root.limits.budget:
+    while len(picks) < root.budget_left:
         gains = search.gains([edge for edge in search.candidates() if edge not in doubted], check)
         while (edge := best_edge(gains, root)) is not None and (gain := judge.gains([edge], check)[edge]) <= least_gain(
             root

@@ -2,10 +2,18 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 
 from agents.single.objective import Leaves
 from kxgym import State
+
+_REASON = re.compile(
+    r"not matched yet; a yes could bring it into the matching|(a fallback, matched with chance \d+% after the picks "
+    r"above; )?(transplant \d+ of \d+ in a chain|in a \d-way cycle)( with picks? \d+(, \d+)*)?; a (no would lead to a "
+    r"matching that is likelier to go ahead|no heard now lets the run match another way|"
+    r"yes makes it likelier to go ahead)"
+)
 
 
 def explain(edge: int, earlier: Sequence[int], leaves: Leaves, root: State) -> str:
@@ -30,3 +38,8 @@ def explain(edge: int, earlier: Sequence[int], leaves: Leaves, root: State) -> s
     if refused.matching.edges - state.matching.edges:
         return f"{place}; a no heard now lets the run match another way"
     return f"{place}; a yes makes it likelier to go ahead"
+
+
+def is_reason(text: str) -> bool:
+    """Whether `explain` could have said this."""
+    return bool(_REASON.fullmatch(text))

@@ -5,7 +5,6 @@ from __future__ import annotations
 import hashlib
 import json
 from dataclasses import asdict
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +17,7 @@ from kxgym import InputError
 from kxgym.formats.output import write_atomic, write_json
 from kxgym.formats.text import check_version
 from kxgym.outlook.features import CONTEXT_FEATURES, FEATURE_VERSION, LINK_TYPES, NODE_FEATURES
+from kxgym.packages import ROOT
 
 FORMAT, VERSION = "kxgym-policy", 1
 POLICY_FILE, FAST_POLICY_FILE = "policy.safetensors", "policy-fast.safetensors"
@@ -25,7 +25,7 @@ Card = dict[str, Any]
 
 
 def shipped(name: str) -> Path:
-    return Path(str(files("checkpoints") / f"{name}.safetensors"))
+    return ROOT / "checkpoints" / f"{name}.safetensors"  # by its path, since a user may have a checkpoints.py
 
 
 def _digest(tensors: dict[str, torch.Tensor]) -> str:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import torch
@@ -118,10 +118,6 @@ class Network(nn.Module):
         self.summary = _mlp(2 * width + shape.context_features, width, 2)
         self.prior = nn.Parameter(torch.tensor(2.0))
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        # As plain arrays, and so to the CPU: torch would pass each tensor to a worker through a file descriptor.
-        return _rebuild, (self.shape, {name: t.cpu().numpy().copy() for name, t in self.state_dict().items()})
-
     def forward(self, graphs: Graphs) -> Scores:
         nodes, count = graphs.nodes, len(graphs.context)
         askable, prior = nodes[:, self.shape.askable], nodes[:, self.shape.prior]
@@ -134,12 +130,6 @@ class Network(nn.Module):
         scores = self.score(x)[:, 0] + self.prior * prior
         stop, value = self.summary(torch.cat([_pool(x, weight, graphs), graphs.context.asinh()], 1)).unbind(1)
         return Scores(scores.masked_fill(askable == 0, MASKED), stop - 4, value)
-
-
-def _rebuild(shape: Shape, weights: dict[str, NDArray[np.float32]]) -> Network:
-    network = Network(shape)
-    network.load_state_dict({name: torch.tensor(array) for name, array in weights.items()})
-    return network.eval()
 
 
 def _mlp(inputs: int, hidden: int, outputs: int) -> nn.Sequential:

@@ -30,7 +30,7 @@ class SingleGreedy(SingleStageAgent):
     def grow(self, chosen: QuerySet, check: Callable[[], None] = lambda: None) -> Iterator[QuerySet]:
         """The set after each further pick. `check` is called often, and may raise to interrupt."""
         root = chosen.root
-        while len(chosen.edges) < root.limits.budget:
+        while len(chosen.edges) < root.budget_left:
             if isinstance(chosen, ExactSet) and len(chosen.edges) >= self.exact:
                 chosen = SampledSet(root, self.samples, SCENARIO_SEED, chosen.edges)
             edge = best_edge(chosen.gains(chosen.candidates(), check), root, forced=self.forced)

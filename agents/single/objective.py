@@ -28,6 +28,11 @@ def outcomes_of(state: State, queries: frozenset[int], chance: float = 1.0) -> I
             yield from outcomes_of(child, queries, chance * p)
 
 
+def allowed_after(root: State, chosen: Collection[int], edges: Sequence[int]) -> list[int]:
+    """Those of `edges` that may be asked beside `chosen` and the root's own answers."""
+    return root.limits.allowed(root.problem.pool, {*root.asked, *chosen}, edges)
+
+
 def reachable(states: Sequence[State]) -> set[int]:
     """The edges whose answer could matter in one of these states."""
     problem = states[0].problem
@@ -47,7 +52,7 @@ class ExactSet:
 
     def candidates(self) -> list[int]:
         edges = sorted(reachable([state for _, state in self.leaves]))
-        return self.root.limits.allowed(self.root.problem.pool, self.edges, edges)
+        return allowed_after(self.root, self.edges, edges)
 
     def plus(self, edge: int) -> ExactSet:
         queries = frozenset((*self.edges, edge))
@@ -78,10 +83,11 @@ class SampledSet:
         self._fallbacks: list[dict[int, Matching]] = [{} for _ in range(samples)]
 
     def states_after(self, edges: Sequence[int]) -> list[State]:
-        problem, limits = self.root.problem, self.root.limits
+        root = self.root
+        answers = ([e for e in edges if accepts[e]] for accepts in self._accepts)
         return [
-            State(problem, limits, [e for e in edges if accepts[e]], [e for e in edges if not accepts[e]])
-            for accepts in self._accepts
+            State(root.problem, root.limits, root.accepted.union(yes), root.rejected.union(edges).difference(yes))
+            for yes in answers
         ]
 
     @property
@@ -93,7 +99,7 @@ class SampledSet:
         return [(1 / len(self.states), state) for state in self.states]
 
     def candidates(self) -> list[int]:
-        return self.root.limits.allowed(self.root.problem.pool, self.edges, sorted(reachable(self.states)))
+        return allowed_after(self.root, self.edges, sorted(reachable(self.states)))
 
     def plus(self, edge: int) -> SampledSet:
         """Add a query in place."""
@@ -151,4 +157,4 @@ class Objective:
 
     def candidates(self, edges: frozenset[int]) -> list[int]:
         """The allowed edges that could change the value of this set."""
-        return self.root.limits.allowed(self.root.problem.pool, edges, sorted(self._evaluate(edges)[1]))
+        return allowed_after(self.root, edges, sorted(self._evaluate(edges)[1]))

@@ -39,12 +39,16 @@ class ClearingPolicy:
         if rules.policy == "lexicographic-fair":
             self._solver = Lexicographic(graph, pool.sensitised_edges(rules.policy)[graph.edges], rules.fairness)
         else:
-            self._solver = BranchAndPrice(graph, certain=not rules.failure_aware)
+            self._solver = BranchAndPrice(graph, certain=not rules.failure_aware and rules.edge_success_prob == 1)
         if rules.policy == "weighted-fair":
             weight = weight * (1 + rules.fairness * pool.sensitised_edges(rules.policy)[graph.edges])
         # What the policy maximises, for each of the graph's edges.
         self.objective = _break_ties(weight, uniform(pool.edge_keys[graph.edges], "tie"))
-        self._live = outcomes.p_success_noquery[graph.edges] if rules.failure_aware else np.ones(len(weight))
+        self._live = (
+            outcomes.p_success_noquery[graph.edges]
+            if rules.failure_aware
+            else np.full(len(weight), rules.edge_success_prob)
+        )
         self._recent: dict[frozenset[int], Matching] = {}
         self._older: dict[frozenset[int], Matching] = {}
         self._held = 0

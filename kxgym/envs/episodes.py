@@ -2,34 +2,52 @@
 
 from __future__ import annotations
 
+import math
+import warnings
 from abc import abstractmethod
-from collections.abc import Callable
-from typing import Any, Generic, TypeVar
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import gymnasium
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from kxgym.errors import InputError
-from kxgym.pool import Pool
-from kxgym.suites import PoolsSpec, load_pools
+from kxgym.outcomes import Outcomes
+from kxgym.pool import Donor, Pool, Recipient
+from kxgym.suites import PoolsSpec, load_and_warn
+from kxgym.viewer import pixels
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Observation = dict[str, NDArray[Any]]
 PoolGenerator = Callable[[np.random.Generator], Pool]
 Action = TypeVar("Action")
+# It has every detail that an argument could ask of a pool.
+_STAND_IN = Pool(
+    (Donor("n"),), (Recipient("r", cpra=0, centre="c"),), np.array([0]), np.array([0]), np.ones(1), np.ones((1, 3))
+)
 
 
 class PoolEnv(gymnasium.Env[Observation, Action], Generic[Action]):
     """Draws a pool at each reset, from a collection or a generator; `options={"pool": pool}` sets it instead."""
 
     observation_space: gymnasium.Space[Any]
-    metadata = {"render_modes": ["ansi"], "render_fps": 1}  # noqa: RUF012
+    metadata = {"render_modes": ["ansi", "rgb_array"], "render_fps": 1}  # noqa: RUF012
 
     def __init__(self, pools: PoolsSpec | PoolGenerator, render_mode: str | None) -> None:
         if render_mode not in (None, *self.metadata["render_modes"]):
             raise InputError(f"unknown render_mode {render_mode!r}; choose from {self.metadata['render_modes']}")
-        self.pools = pools if callable(pools) else load_pools(pools)
-        self.render_mode, self._running = render_mode, False
+        self.pools = pools if callable(pools) else load_and_warn(pools)
+        self.render_mode, self._begun, self._running = render_mode, False, False
+
+    def _trial_pools(self, outcomes: object) -> Sequence[Pool]:
+        """Pools to try the arguments on, so that wrong ones fail at `make`. A generator is not drawn from for that."""
+        if callable(self.pools):
+            per_edge = isinstance(outcomes, Outcomes) and any(values.ndim for values in vars(outcomes).values())
+            return [] if per_edge else [_STAND_IN]
+        return self.pools if isinstance(self.pools, list) else self.pools[:1]
 
     @abstractmethod
     def _begin(self, pool: Pool, seed: int) -> tuple[Observation, dict[str, Any]]:
@@ -38,30 +56,52 @@ class PoolEnv(gymnasium.Env[Observation, Action], Generic[Action]):
     @abstractmethod
     def _text(self) -> str: ...
 
+    @abstractmethod
+    def _figure(self) -> Figure: ...
+
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
-        super().reset(seed=seed)
-        self._running = False
-        first = self._begin(self._draw_pool(options), int(self.np_random.integers(2**62)))
-        self._running = True
+        super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
+        self._begun = self._running = False
+        pool = self._draw_pool(options or {})
+        first = self._begin(pool, int(self.np_random.integers(2**62)))
+        self._begun = self._running = True
         return first
 
     def render(self) -> Any:
-        return self._text() if self.render_mode else None
+        if not self.render_mode:
+            return None
+        self._check_begun()
+        return self._text() if self.render_mode == "ansi" else pixels(self._figure())
 
-    def _draw_pool(self, options: dict[str, Any] | None) -> Pool:
-        if options and "pool" in options:
-            return load_pools(options["pool"])[0]
+    def _draw_pool(self, options: dict[str, Any]) -> Pool:
+        if unknown := options.keys() - {"pool"}:
+            warnings.warn(f"reset takes the option 'pool' alone, and ignores {sorted(unknown)}", stacklevel=3)
+        if "pool" in options:
+            given = load_and_warn(options["pool"])
+            if len(given) > 1:
+                warnings.warn(f"the option 'pool' holds {len(given)} pools, and the first is taken", stacklevel=3)
+            return given[0]
         if callable(self.pools):
             return self.pools(self.np_random)
         return self.pools[int(self.np_random.integers(len(self.pools)))]
 
-    def _check_step(self, action: Action) -> None:
+    def _check_begun(self) -> None:
+        if not self._begun:
+            raise gymnasium.error.ResetNeeded("no episode has begun: call reset()")
+
+    def _checked(self, action: Action) -> NDArray[np.int64]:
+        """The action as whole numbers in the space's shape, from any scalar, array or tensor that holds those."""
         if not self._running:
             raise gymnasium.error.ResetNeeded("the episode has ended or not begun: call reset()")
-        if not self.action_space.contains(action):
-            raise InputError(f"the action {action!r} is outside {self.action_space}")
+        space, given = self.action_space, np.asarray(action)
+        count = int(space.n) if isinstance(space, gymnasium.spaces.Discrete) else 2
+        if given.dtype.kind in "biuf" and given.size == math.prod(space.shape or ()):
+            whole = np.clip(np.nan_to_num(given.astype(np.float64)), 0, count - 1).astype(np.int64)
+            if (whole == given).all():
+                return whole.reshape(space.shape or ())
+        raise InputError(f"the action {action!r} is outside {space}")
 
 
 def padded(array: NDArray[Any], length: int, fill: float = 0) -> NDArray[Any]:

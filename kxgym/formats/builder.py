@@ -3,22 +3,37 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kxgym.errors import InputError
-from kxgym.pool import MAX_EDGES, MAX_PEOPLE, MAX_WEIGHT, Donor, Pool, Recipient
+from kxgym.formats.limits import check_size
+from kxgym.ids import lookalikes
+from kxgym.pool import MAX_WEIGHT, Donor, Pool, Recipient
 
 PROBABILITIES = ("p_reject", "p_success_accept", "p_success_noquery")
 
 
+class Edges(NamedTuple):
+    """Each edge's donor and recipient, by number, and a row with its weight and any probabilities."""
+
+    donor: NDArray[np.int64]
+    recipient: NDArray[np.int64]
+    values: NDArray[np.float64]
+
+
 class PoolBuilder:
+    """Edges come one by one through `add_edge`, or from a table all at once as `table_edges`."""
+
     def __init__(self) -> None:
         self.donors: dict[str, Donor] = {}
         self.recipients: dict[str, dict[str, Any]] = {}
         self.edges: dict[tuple[str, str], tuple[float, ...]] = {}
+        self.table_edges: Edges | None = None
         self.dropped: Counter[str] = Counter()
 
     def add_recipient(self, id_: str, **details: Any) -> None:
@@ -49,47 +64,67 @@ class PoolBuilder:
                 known = self.donors[id_] = replace(known, **{name: value})
 
     def add_edge(self, donor: str, recipient: str, weight: float, *probabilities: float) -> None:
-        if not 0 <= weight <= MAX_WEIGHT:
-            raise InputError(f"a weight must be from 0 to {MAX_WEIGHT:g}, not {weight:g}")
-        for name, value in zip(PROBABILITIES, probabilities, strict=False):
-            if not 0 <= value <= 1:
-                raise InputError(f"{name} must be from 0 to 1, not {value:g}")
+        check_edge(weight, *probabilities)
         if donor not in self.donors:
             raise InputError(f"donor {donor} is not listed")
-        self._check_size()
         self.add_recipient(recipient)
         values = (weight, *probabilities)
         earlier = self.edges.setdefault((donor, recipient), values)
-        if earlier != values:
-            raise InputError(f"the edge {donor} to {recipient} has {_show(values)} here but {_show(earlier)} earlier")
+        check_size(edges=len(self.edges))
+        check_repeat(donor, recipient, values, earlier)
         if earlier is not values:
             self.dropped["repeated rows"] += 1
 
     def _check_size(self) -> None:
-        if len(self.edges) > MAX_EDGES or len(self.donors) + len(self.recipients) > MAX_PEOPLE:
-            raise InputError(f"a pool holds at most {MAX_PEOPLE:,} people and {MAX_EDGES:,} edges")
+        check_size(people=len(self.donors) + len(self.recipients) + 1)
 
-    def build(self, name: str, notes: list[str]) -> Pool:
+    def places(self) -> tuple[dict[str, int], dict[str, int]]:
+        """The number of each donor and of each recipient."""
+        return {id_: i for i, id_ in enumerate(self.donors)}, {id_: i for i, id_ in enumerate(self.recipients)}
+
+    def _listed_edges(self) -> Edges:
         if len({len(values) for values in self.edges.values()}) > 1:
             raise InputError("some edges have probabilities and some have none")
-        donor_place = {id_: i for i, id_ in enumerate(self.donors)}
-        recipient_place = {id_: i for i, id_ in enumerate(self.recipients)}
-        values = np.array(list(self.edges.values()), np.float64) if self.edges else np.zeros((0, 1))
-        notes = [*notes, *(f"dropped as padding: {what} ({count})" for what, count in sorted(self.dropped.items()))]
-        if not self.edges:
+        donor_place, recipient_place = self.places()
+        return Edges(
+            np.array([donor_place[donor] for donor, _ in self.edges], np.int64),
+            np.array([recipient_place[recipient] for _, recipient in self.edges], np.int64),
+            np.array(list(self.edges.values()), np.float64) if self.edges else np.zeros((0, 1)),
+        )
+
+    def build(self, name: str, notes: Sequence[str]) -> Pool:
+        donor, recipient, values = self.table_edges or self._listed_edges()
+        notes = [*notes, *(f"dropped as padding: {what} ({n})" for what, n in sorted(self.dropped.items()) if n)]
+        notes += lookalikes(self.recipients) or lookalikes(self.donors)
+        if not len(donor):
             notes.append("there are no edges, so nothing can be matched")
-        if loops := sum(self.donors[donor].recipient == recipient for donor, recipient in self.edges):
+        place = self.places()[1]
+        own = np.array([place.get(person.recipient or "", -1) for person in self.donors.values()])
+        if loops := np.count_nonzero(own[donor] == recipient):
             notes.append(f"edges from a donor to their own recipient are kept but never matched ({loops})")
         return Pool(
             tuple(self.donors.values()),
             tuple(Recipient(id_, **details) for id_, details in self.recipients.items()),
-            np.array([donor_place[donor] for donor, _ in self.edges], np.int64),
-            np.array([recipient_place[recipient] for _, recipient in self.edges], np.int64),
+            donor,
+            recipient,
             values[:, 0],
-            values[:, 1:] if values.shape[1] > 1 else None,
+            values[:, 1:] if values.shape[1] > 1 and len(values) else None,
             name,
-            tuple(dict.fromkeys(notes)),
+            tuple(note.removeprefix(f"{name}: ") for note in notes),
         )
+
+
+def check_edge(weight: float, *probabilities: float) -> None:
+    if not 0 <= weight <= MAX_WEIGHT:
+        raise InputError(f"a weight must be from 0 to {MAX_WEIGHT:g}, not {weight:g}")
+    for name, value in zip(PROBABILITIES, probabilities, strict=False):
+        if not 0 <= value <= 1:
+            raise InputError(f"{name} must be from 0 to 1, not {value:g}")
+
+
+def check_repeat(donor: object, recipient: object, values: tuple[float, ...], earlier: tuple[float, ...]) -> None:
+    if earlier != values:
+        raise InputError(f"the edge {donor} to {recipient} has {_show(values)} here but {_show(earlier)} earlier")
 
 
 def _show(values: tuple[float, ...]) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 
 from kxgym.errors import InputError
@@ -14,6 +15,10 @@ _MISSING = {"", "na", "n/a", "#n/a", "null", "none", "nan", "-", "."}
 _GROUPING = re.compile(r"(?<=\d)[ \u00a0\u202f'’](?=\d{3})")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_TOTALS = re.compile(r"((\S+ )?(sub-?|grand )?totals?|total \D+|sum|summe|gesamt\w*|somme|totaal|totale)\W*", re.I)
+_SHEET_ERROR = re.compile(r"#(REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|SPILL!|CALC!|#{2,})")
+# Starts the text of a cell that has no usable value, and the reason follows. No text file holds this character.
+UNREADABLE = "\0"
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
@@ -26,10 +31,40 @@ def squash(name: str) -> str:
     return "".join(filter(str.isalnum, name.lower()))
 
 
+def clean(value: str) -> str:
+    """A text file's cell without its padding, or the marks that keep a spreadsheet from changing it."""
+    value = value.strip().strip("\u200b\ufeff")
+    if value.startswith("'") and (value[1:].startswith(FORMULA_STARTS) or value[1:].isdigit()):
+        return value[1:]
+    if value.startswith("=") and (quoted := re.fullmatch(r'="(.*)"', value)):
+        return quoted[1]
+    return value
+
+
+def is_totals_label(text: str) -> bool:
+    return bool(_TOTALS.fullmatch(text))
+
+
+def read_id(text: str) -> str | None:
+    """The id in a table's cell, or None for a blank."""
+    if text.lower() in ("", "n/a", "#n/a", "null", "nan"):
+        return None
+    if _SHEET_ERROR.fullmatch(text):
+        raise InputError(f"{text!r} is a spreadsheet's error, not an id")
+    return parse_id(text)
+
+
+def reads_back(id_: str) -> bool:
+    try:
+        return read_id(id_) == id_
+    except InputError:
+        return False
+
+
 def parse_id(text: str) -> str:
     """Undo what spreadsheets do to ids."""
     if text.isdigit():
-        return text
+        return text if text.isascii() else unicodedata.normalize("NFKC", text)
     if whole := re.fullmatch(r"(\d+)[.,]0{1,2}", text):
         return whole[1]
     if re.fullmatch(r"[1-9]\d{0,2}([,. \u00a0\u202f])\d{3}(\1\d{3})+|[1-9]\d{0,2}[, \u00a0\u202f]\d{3}", text):

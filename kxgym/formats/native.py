@@ -3,38 +3,58 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from kxgym.errors import InputError
 from kxgym.formats.builder import PoolBuilder
-from kxgym.formats.documents import as_id, as_list, as_number, as_object, as_optional_id
-from kxgym.formats.edge_table import edge_values
+from kxgym.formats.documents import Entries, as_id, as_list, as_number, as_optional_id
+from kxgym.formats.edge_table import SENSITISED, edge_values
+from kxgym.formats.keys import Vocabulary
 from kxgym.formats.output import write_atomic
-from kxgym.formats.table import located
-from kxgym.formats.text import check_version
+from kxgym.formats.text import Reading, check_version, located
+from kxgym.ids import some
 from kxgym.pool import Pool
 
 FORMAT, VERSION = "kxgym-pool", 1
 
 
-def read(document: dict[str, Any], path: Path, builder: PoolBuilder) -> None:
+_TOP = Vocabulary({name: (name,) for name in ("format", "version", "donors", "recipients", "edges")})
+_BOTH = {"id": ("id",), "blood_group": ("blood_group",), "centre": ("centre", "center")}
+_DONOR = Vocabulary(_BOTH | {"recipient": ("recipient", "paired_recipient")}, ["recipient"])
+_RECIPIENT = Vocabulary(_BOTH | {"cpra": ("cpra",), "highly_sensitised": SENSITISED}, ["highly_sensitised"])
+
+
+def read(document: dict[str, Any], path: Path, builder: PoolBuilder, reading: Reading) -> None:
     check_version(document, FORMAT, VERSION, path)
-    for part, add in (("recipients", _add_recipient), ("donors", _add_donor), ("edges", _add_edge)):
+    kinds = ((_TOP, "the file"), (_DONOR, "donors"), (_RECIPIENT, "recipients"))
+    top, donor, recipient = (Entries(names, kind, reading) for names, kind in kinds)
+    top(document)
+    adders: dict[str, Callable[[Any], None]] = {
+        "recipients": lambda entry: _add_recipient(recipient(entry), builder),
+        "donors": lambda entry: _add_donor(donor(entry), builder),
+        "edges": lambda entry: _add_edge(entry, builder),
+    }
+    for part, add in adders.items():
         if not isinstance(document.get(part), list):
             raise InputError(f"{path}: the list of {part} is missing")
         for i, entry in enumerate(document[part]):
             with located(f"{path}, {part}[{i}]"):
-                add(entry, builder)
+                add(entry)
+    for entries in (top, donor, recipient):
+        entries.note()
+    listed = {as_id(recipient(entry)["id"]) for entry in document["recipients"]}
+    if unlisted := sorted(builder.recipients.keys() - listed):
+        reading.notes.append(f"recipients who are named but not listed were added: {some(unlisted)}")
 
 
 def _details(person: dict[str, Any]) -> dict[str, str | None]:
     return {name: as_optional_id(person.get(name)) for name in ("blood_group", "centre")}
 
 
-def _add_recipient(entry: Any, builder: PoolBuilder) -> None:
-    person = as_object(entry)
+def _add_recipient(person: dict[str, Any], builder: PoolBuilder) -> None:
     flag = person.get("highly_sensitised")
     if not isinstance(flag, bool | None):
         raise InputError("highly_sensitised must be true, false or null")
@@ -42,8 +62,7 @@ def _add_recipient(entry: Any, builder: PoolBuilder) -> None:
     builder.add_recipient(as_id(person.get("id")), cpra=cpra, highly_sensitised=flag, **_details(person))
 
 
-def _add_donor(entry: Any, builder: PoolBuilder) -> None:
-    person = as_object(entry)
+def _add_donor(person: dict[str, Any], builder: PoolBuilder) -> None:
     builder.add_donor(as_id(person.get("id")), as_optional_id(person.get("recipient")), **_details(person))
 
 

@@ -9,7 +9,9 @@ import json
 import lzma
 import re
 import zlib
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -17,6 +19,8 @@ from typing import Any
 from kxgym.errors import InputError
 
 MAX_BYTES = 256 * 2**20
+CPRA_SCALES = ("percent", "fraction")
+_HEAD = 2**16
 COMPRESSIONS: dict[str, Any] = {".gz": gzip, ".xz": lzma, ".bz2": bz2}
 _MAGIC: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open, b"BZh": bz2.open}
 _BOMS = (
@@ -26,6 +30,15 @@ _BOMS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+
+
+@contextmanager
+def located(where: object) -> Iterator[None]:
+    """Prefix any input error with the place it was found."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
 
 
 def plain_name(path: Path) -> Path:
@@ -51,38 +64,94 @@ def read_bytes(path: Path) -> bytes:
 
 @dataclass
 class Reading:
-    """The state of reading one pool or answers file: the user's encoding, and what we have to tell them."""
+    """The user's choices for reading files, and what we have to tell them about it.
+
+    Each of `sheets` is a tab's name, or FILE:TAB for one workbook alone.
+    """
 
     encoding: str | None = None
+    format: str | None = None
+    sheets: Sequence[str] = ()
+    cpra_scale: str | None = None
+    exact_ids: bool = False
     notes: list[str] = field(default_factory=list)
+    # The tabs of every workbook met so far, and those of `sheets` that were read.
+    tabs: list[str] = field(default_factory=list)
+    sheets_read: set[str] = field(default_factory=set)
+
+    def __post_init__(self) -> None:
+        self.sheets = tuple(self.sheets) if isinstance(self.sheets, list | tuple) else (self.sheets,)  # type: ignore[assignment]
+        if not all(isinstance(sheet, str) for sheet in self.sheets):
+            raise InputError(f"a sheet is given by its name, not as {self.sheets!r}")
+        if self.cpra_scale not in (None, *CPRA_SCALES):
+            raise InputError(f"unknown cpra_scale {self.cpra_scale!r}; choose from {', '.join(CPRA_SCALES)}")
+
+    def take_notes(self) -> tuple[str, ...]:
+        notes, self.notes = tuple(dict.fromkeys(self.notes)), []
+        return notes
+
+    def check_sheets(self) -> None:
+        """Once all files are read: refuse a tab that was asked for and not found."""
+        if missed := [sheet for sheet in self.sheets if sheet not in self.sheets_read]:
+            found = (
+                f"the tabs are {', '.join(map(repr, dict.fromkeys(self.tabs)))}" if self.tabs else "no file has tabs"
+            )
+            raise InputError(f"--sheet {missed[0]!r} names no tab that holds the table; {found}")
 
     def text(self, path: Path) -> str:
-        return self.decode(read_bytes(path), path)
+        return self.utf8(read_bytes(path), path).decode()
 
     def encoding_of(self, data: bytes, path: Path) -> str:
         return _marked_encoding(data) or self.encoding or self._guess(data, path)
 
-    def decode(self, data: bytes, path: Path) -> str:
+    def utf8(self, data: bytes, path: Path) -> bytes:
+        """A text file as UTF-8 with plain line ends. Bytes, because one emoji makes a string four times as large."""
         encoding = self.encoding_of(data, path)
         try:
-            text = data.decode(encoding)
+            data = b"".join(piece.encode() for piece in _decoded(data, encoding))
         except LookupError:
             raise InputError(f"{path}: unknown encoding {encoding!r}") from None
-        except UnicodeDecodeError as error:
-            line = data.count(b"\n", 0, error.start) + 1
+        except UnicodeError:
+            line = _first_bad_line(data, encoding)
             raise InputError(f"{path}, line {line}: not {encoding} text; name its encoding with --encoding") from None
-        if "\0" in text:
+        if b"\0" in data:
             raise InputError(f"{path}: not a text file")
+        while data.startswith(codecs.BOM_UTF8):
+            data = data.removeprefix(codecs.BOM_UTF8)
+        if b"\r\r\n" in data:
+            data = re.sub(rb"(?<!\r)\r++\n", b"\n", data)
         # \x1a is the end-of-file mark of old Windows programs.
-        return re.sub(r"\r*\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+        return data.replace(b"\r\n", b"\n").replace(b"\r", b"\n").rstrip(b"\x1a")
+
+    def head(self, data: bytes) -> str:
+        """The start of a file, decoded as well as can be, to tell its format by."""
+        start = data[:_HEAD]
+        try:
+            text = start.decode(_marked_encoding(start) or self.encoding or "utf-8", "replace")
+        except (LookupError, UnicodeError):
+            text = start.decode("latin-1")
+        return re.sub(r"\r\n?", "\n", text.lstrip("\ufeff"))
 
     def _guess(self, data: bytes, path: Path) -> str:
         try:
-            data.decode("utf-8")
+            deque(() if data.isascii() else _decoded(data, "utf-8"), 0)
         except UnicodeDecodeError:
             self.notes.append(f"{path.name} is not UTF-8 and was read as Windows-1252; if wrong, give --encoding")
             return "cp1252"
         return "utf-8"
+
+
+def _decoded(data: bytes, encoding: str) -> Iterator[str]:
+    b"x".decode(encoding, "ignore")  # refuses codecs that are not for text
+    return codecs.iterdecode((data[at : at + 2**22] for at in range(0, len(data), 2**22)), encoding)
+
+
+def _first_bad_line(data: bytes, encoding: str) -> int:
+    try:
+        data.decode(encoding)
+    except UnicodeError as error:
+        return data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+    return 1
 
 
 def _marked_encoding(data: bytes) -> str | None:

@@ -1,4 +1,4 @@
-"""The UK scheme's formats: JSON in its first and later schemas, and XML."""
+"""The UK scheme's formats: JSON in its first and later schemas, YAML and XML."""
 
 from __future__ import annotations
 
@@ -9,67 +9,160 @@ from xml.etree import ElementTree
 
 from kxgym.errors import InputError
 from kxgym.formats.builder import PoolBuilder
-from kxgym.formats.cells import parse_blood_group, parse_id, parse_truth
-from kxgym.formats.documents import as_id, as_list, as_number, as_object
+from kxgym.formats.cells import parse_blood_group, parse_id, squash
+from kxgym.formats.cpra import in_percent, percent_per_unit
+from kxgym.formats.documents import Entries, as_id, as_list, as_number, as_object, as_optional_id, as_truth
+from kxgym.formats.edge_table import SENSITISED
+from kxgym.formats.keys import Vocabulary
+from kxgym.formats.limits import check_size, check_xml, check_yaml
 from kxgym.formats.output import write_atomic, write_json
-from kxgym.formats.table import located
+from kxgym.formats.text import Reading, located
+from kxgym.ids import common_spellings, some
 from kxgym.pool import Pool
 
 _MAX_DEPTH = 20
+_PERSON = {
+    "id": ("id",),
+    "blood_group": ("bloodtype", "bloodgroup"),
+    "centre": ("centre", "center"),
+    **{name: (name,) for name in ("arrival", "departure", "temporary_departures")},
+}
+_VOCABULARIES = {
+    "the file": Vocabulary(
+        {"donors": ("donors", "data"), "recipients": ("recipients",), "failing": ("failing_transplants",)},
+        vital=("donors", "recipients"),
+        unused=("schema",),
+    ),
+    "donors": Vocabulary(
+        _PERSON
+        | {
+            "paired": ("sources", "paired_recipients", "recipients"),
+            "matches": ("matches", "outgoing_transplants"),
+            "altruistic": ("altruistic", "altruist", "non_directed", "ndd"),
+        },
+        vital=("paired", "matches", "altruistic"),
+        unused=("dage", "age"),
+    ),
+    "recipients": Vocabulary(
+        _PERSON | {"pra": ("pra",), "cPRA": ("cPRA",), "highly_sensitised": SENSITISED}, vital=("highly_sensitised",)
+    ),
+    "matches": Vocabulary({"recipient": ("recipient", "recipient_id"), "score": ("score",)}, ("recipient", "score")),
+}
+People = list[tuple[str, dict[str, Any]]]
 
 
-def read_json(document: dict[str, Any], path: Path, builder: PoolBuilder) -> None:
-    donors = document.get("data", document.get("donors"))
-    if donors is None:
-        raise InputError(f"{path}: not a pool: the JSON has no 'data', 'donors' or 'format' key")
+def read_document(document: Any, path: Path, builder: PoolBuilder, reading: Reading, *, old: bool = False) -> None:
+    """In the `old` formats and the first JSON schema, `cPRA` is usually a fraction. `pra` always is."""
+    entries = {kind: Entries(names, kind, reading) for kind, names in _VOCABULARIES.items()}
     with located(path):
-        for id_, person in _people(document.get("recipients")):
-            with located(f"recipient {id_}"):
-                builder.add_recipient(id_, blood_group=_blood_group(person), cpra=_cpra(person, "data" in document))
-        for id_, person in _people(donors):
+        top = entries["the file"](document)
+        if "donors" not in top:
+            raise InputError("not a pool: it has no 'data', 'donors' or 'format' key")
+        donors = _people(top["donors"], "donor", entries["donors"], reading)
+        recipients = _people(top.get("recipients"), "recipient", entries["recipients"], reading)
+        for id_, person in donors:
             with located(f"donor {id_}"):
-                _add_donor(id_, person, builder)
+                person["paired"] = [as_id(source) for source in as_list(person.get("paired"))]
+                matches = map(entries["matches"], as_list(person.get("matches")))
+                person["matches"] = [(as_id(m.get("recipient")), as_number(m.get("score"))) for m in matches]
+        spelling = _spellings(donors, recipients, reading)
+        _add_recipients(
+            [(spelling.get(id_, id_), p) for id_, p in recipients], old or "data" in document, builder, reading
+        )
+        for id_, person in donors:
+            with located(f"donor {id_}"):
+                _add_donor(id_, person, spelling, builder)
+    for kind in entries.values():
+        kind.note()
+    known = {spelling.get(id_, id_) for id_, _ in recipients} | {donor.recipient for donor in builder.donors.values()}
+    if recipients and (unlisted := sorted(id_ for id_ in builder.recipients if id_ not in known)):
+        reading.notes.append(f"recipients who are neither listed nor paired were added: {some(unlisted)}")
+    timed = ("arrival", "departure", "temporary_departures")
+    if top.get("failing") or any(name in person for _, person in donors + recipients for name in timed):
+        reading.notes.append(
+            "this history was read as one match run with everyone present: its arrival, departure and "
+            "failing_transplants are not applied"
+        )
 
 
-def _people(listing: Any) -> list[tuple[str, dict[str, Any]]]:
-    if isinstance(listing, dict):
-        return [(as_id(id_), as_object(person)) for id_, person in listing.items()]
-    return [(as_id(as_object(person).get("id")), person) for person in as_list(listing)]
+def _people(listing: Any, role: str, entries: Entries, reading: Reading) -> People:
+    check_size(people=len(listing) if isinstance(listing, dict | list) else 0)
+    people = []
+    for key, entry in listing.items() if isinstance(listing, dict) else ((None, entry) for entry in as_list(listing)):
+        with located(f"{role} {key or as_object(entry).get('id')}"):
+            person = entries({} if entry is None else entry)
+            id_ = as_id(person.get("id") if key is None else key)
+            if len({as_id(person.get("id", id_)).lstrip("0"), id_.lstrip("0")}) > 1:
+                reading.notes.append(f"a {role}'s id is the key that they are listed under, where their 'id' differs")
+            people.append((id_, person))
+    return people
 
 
-def _blood_group(person: dict[str, Any]) -> str | None:
-    group = person.get("bloodtype") or person.get("bloodgroup")
-    return parse_blood_group(as_id(group).strip()) if group else None
+def _spellings(donors: People, recipients: People, reading: Reading) -> dict[str, str]:
+    """A key is text and keeps its zeros, where the same id as a number has lost them."""
+    columns = [
+        {id_ for id_, _ in recipients},
+        {id_ for _, person in donors for id_ in person["paired"]},
+        {id_ for _, person in donors for id_, _ in person["matches"]},
+    ]
+    if changes := {} if reading.exact_ids else common_spellings(columns):
+        shown = some(f"{old} as {new}" for old, new in sorted(changes.items()))
+        reading.notes.append(f"ids that are one number were read as one person: {shown}; --exact-ids keeps them apart")
+    return changes
 
 
-def _cpra(person: dict[str, Any], first_schema: bool) -> float | None:
-    for key in ("cPRA", "pra"):
-        if person.get(key) is not None:
-            value = as_number(person[key])
-            fraction = key == "pra" or (first_schema and value <= 1)
-            return round(100 * value, 10) if fraction else value
-    return None
+def _details(person: dict[str, Any]) -> dict[str, str | None]:
+    group = person.get("blood_group")
+    return {
+        "blood_group": parse_blood_group(as_id(group).strip()) if group else None,
+        "centre": as_optional_id(person.get("centre") or None),
+    }
 
 
-def _add_donor(id_: str, person: dict[str, Any], builder: PoolBuilder) -> None:
-    paired = {as_id(source) for source in as_list(person.get("sources", person.get("paired_recipients")))}
+def _add_recipients(people: People, old: bool, builder: PoolBuilder, reading: Reading) -> None:
+    levels: dict[str, dict[int, tuple[float, bool | None]]] = {"cPRA": {}, "pra": {}}
+    for place, (id_, person) in enumerate(people):
+        with located(f"recipient {id_}"):
+            flag = as_truth(person.get("highly_sensitised"))
+            builder.add_recipient(id_, highly_sensitised=flag, **_details(person))
+            if key := next((key for key in levels if key in person), None):
+                levels[key][place] = as_number(person[key]), flag
+    for key, usual in (("cPRA", None if old else "percent"), ("pra", "fraction")):
+        per_unit = percent_per_unit(levels[key].values(), usual, key, reading)
+        for place, (value, _) in levels[key].items():
+            with located(f"recipient {people[place][0]}"):
+                builder.add_recipient(people[place][0], cpra=in_percent(value, per_unit))
+
+
+def _add_donor(id_: str, person: dict[str, Any], spelling: dict[str, str], builder: PoolBuilder) -> None:
+    paired = {spelling.get(source, source) for source in person["paired"]}
     if len(paired) > 1:
         raise InputError("a donor who gives for several recipients is not supported")
-    if paired and person.get("altruistic") is True:
-        raise InputError("marked altruistic, but paired with a recipient")
-    builder.add_donor(id_, paired.pop() if paired else None, blood_group=_blood_group(person))
-    for match in map(as_object, as_list(person.get("matches", person.get("outgoing_transplants")))):
-        builder.add_edge(id_, as_id(match.get("recipient")), as_number(match.get("score")))
+    if as_truth(person.get("altruistic")) is bool(paired):
+        raise InputError("marked altruistic, but paired with a recipient" if paired else "not altruistic, but unpaired")
+    builder.add_donor(id_, paired.pop() if paired else None, **_details(person))
+    for recipient, score in person["matches"]:
+        builder.add_edge(id_, spelling.get(recipient, recipient), score)
 
 
-def read_xml(text: str, path: Path, builder: PoolBuilder) -> None:
+def read_yaml(data: bytes, path: Path, builder: PoolBuilder, reading: Reading) -> None:
+    from kxgym.formats.yaml_text import parse_yaml
+
+    data = reading.utf8(data, path)
+    with located(path):
+        check_yaml(data)
+    read_document(parse_yaml(data, path), path, builder, reading, old=True)
+
+
+def read_xml(data: bytes, path: Path, builder: PoolBuilder, reading: Reading) -> None:
     from defusedxml import DefusedXmlException
     from defusedxml.ElementTree import DefusedXMLParser
 
-    parser = DefusedXMLParser(target=_ShallowTree(), forbid_dtd=False)
+    data, parser = reading.utf8(data, path), DefusedXMLParser(target=_ShallowTree(), forbid_dtd=False)
     try:
         with located(path):
-            parser.feed(re.sub(r"^\s*<\?xml[^>]*\?>", "", text))
+            check_xml(data)
+            parser.feed(re.sub(rb"^\s*<\?xml[^>]*\?>", b"", data))
             root = parser.close()
     except ElementTree.ParseError as error:
         raise InputError(f"{path}, line {error.position[0]}: not valid XML: {error}") from None
@@ -78,23 +171,40 @@ def read_xml(text: str, path: Path, builder: PoolBuilder) -> None:
     entries = list(root.iter("entry"))
     if not entries and (root.tag != "data" or len(root)):
         raise InputError(f"{path}: not a pool: the XML has no <entry> elements")
+    donors = []
     for entry in entries:
         with located(f"{path}, donor {entry.get('donor_id')}"):
-            matches = [
-                {"recipient": _xml_id(match.findtext("recipient")), "score": match.findtext("score")}
-                for match in entry.iter("match")
-            ]
-            person = {
-                "sources": [_xml_id(source.text) for source in entry.iter("source")],
-                "altruistic": parse_truth(entry.findtext("altruistic", "").strip()),
-                "bloodgroup": entry.findtext("bloodgroup") or entry.findtext("bloodtype"),
-                "matches": matches,
-            }
-            _add_donor(_xml_id(entry.get("donor_id")), person, builder)
+            donors.append(_xml_donor(entry, reading))
+    around = (child for parent in root.iter() if parent.find("entry") is not None for child in parent)
+    if others := dict.fromkeys(f"<{child.tag}>" for child in around if next(child.iter("entry"), None) is None):
+        reading.notes.append(f"these elements beside the entries were not read: {some(others)}")
+    read_document({"donors": donors}, path, builder, reading, old=True)
 
 
-def _xml_id(text: str | None) -> str:
-    return as_id(text and parse_id(text.strip()))
+def _xml_donor(entry: ElementTree.Element, reading: Reading) -> dict[str, Any]:
+    """An entry as the JSON would have it."""
+
+    def id_in(text: str | None) -> str | None:
+        return text and (text.strip() if reading.exact_ids else parse_id(text.strip()))
+
+    def children(element: ElementTree.Element, *lists: str) -> dict[str, Any]:
+        found: dict[str, Any] = {key: value for key, value in element.items() if "}" not in key}
+        for child in (child for child in element if squash(child.tag) not in lists):
+            if found.setdefault(child.tag, text := (child.text or "").strip() or None) != text:
+                raise InputError(f"<{child.tag}> stands twice, with different content")
+        return found
+
+    for listing, item in (("sources", "source"), ("matches", "match")):
+        for element in (child for child in entry if squash(child.tag) == listing):
+            if stray := next((f"<{c.tag}>" for c in element if c.tag != item), (element.text or "").strip()):
+                raise InputError(f"<{listing}> holds {stray[:40]}, where only <{item}> is expected")
+    person = children(entry, "sources", "source", "matches", "match")
+    person["id"] = id_in(person.pop("donor_id", None))
+    if sources := [id_in(source.text) for source in entry.iter("source")]:
+        person["sources"] = sources
+    if matches := [children(match) for match in entry.iter("match")]:
+        person["matches"] = [{k: id_in(v) if k == "recipient" else v for k, v in m.items()} for m in matches]
+    return person
 
 
 class _ShallowTree(ElementTree.TreeBuilder):

@@ -8,31 +8,43 @@ from kxgym.errors import InputError
 from kxgym.formats import edge_table
 from kxgym.formats.builder import PoolBuilder
 from kxgym.formats.cells import squash
+from kxgym.formats.keys import Vocabulary
 from kxgym.formats.output import write_table
-from kxgym.formats.table import TABLE_SUFFIXES, Row, Table, located, read_table
-from kxgym.formats.text import Reading, plain_name
+from kxgym.formats.table import Row, Table, align_ids
+from kxgym.formats.table_reader import TABLE_SUFFIXES, Layout, read_table
+from kxgym.formats.text import Reading, located, plain_name
+from kxgym.ids import some
 from kxgym.pool import Pool
 
-_COLUMNS = {
-    "donor": ("KPD_DONOR_ID",),
-    "recipient": ("KPD_CANDIDATE_ID",),
-    "pair": ("KPD_PAIR_ID",),
-    "non_directed": edge_table.NON_DIRECTED,
-    **dict.fromkeys(("blood_group", "recipient_blood_group"), ("ABO", "ABO Blood Group")),
-    **dict.fromkeys(("centre", "recipient_centre"), ("TRANSPLANT_CTR", "CTR", "HOME_CTR")),
-    "cpra": ("CPRA", "CPRA_AT_MATCH_RUN"),
-    "highly_sensitised": edge_table.SENSITISED,
-}
+PARTS = ("edgeweight", "donor", "recipient")
+_IDS = {"donor": ("KPD_DONOR_ID",), "recipient": ("KPD_CANDIDATE_ID",), "pair": ("KPD_PAIR_ID",)}
+_ABO, _CENTRE = ("ABO", "ABO Blood Group"), ("TRANSPLANT_CTR", "CTR", "HOME_CTR")
+_DONORS = Layout(
+    Vocabulary(
+        _IDS | {"non_directed": edge_table.NON_DIRECTED, "blood_group": _ABO, "centre": _CENTRE}, ["non_directed"]
+    ),
+    ("donor", "recipient"),
+    ("donor",),
+)
+_DETAILS = (_ABO, ("CPRA", "CPRA_AT_MATCH_RUN"), edge_table.SENSITISED, _CENTRE)
+_RECIPIENTS = Layout(
+    Vocabulary(_IDS | dict(zip(edge_table.RECIPIENT_DETAILS, _DETAILS, strict=True)), ["highly_sensitised"]),
+    ("recipient",),
+    ("recipient",),
+)
+
+
+def _tables(folder: Path) -> list[Path]:
+    entries = (path for path in sorted(folder.iterdir()) if not path.name.startswith((".", "~$")))
+    return [path for path in entries if plain_name(path).suffix.lower() in TABLE_SUFFIXES]
+
+
+def is_part(path: Path, *endings: str) -> bool:
+    return squash(plain_name(path).stem).removesuffix("s").endswith(endings)
 
 
 def find_file(folder: Path, ending: str) -> Path | None:
-    found = [
-        path
-        for path in sorted(folder.iterdir())
-        if plain_name(path).suffix.lower() in TABLE_SUFFIXES
-        and squash(plain_name(path).stem).removesuffix("s").endswith(ending)
-        and not path.name.startswith((".", "~$"))
-    ]
+    found = [path for path in _tables(folder) if is_part(path, ending)]
     if len(found) > 1:
         raise InputError(f"{folder}: both {found[0].name} and {found[1].name} could be the {ending} file; keep one")
     return found[0] if found else None
@@ -43,22 +55,36 @@ def read(folder: Path, builder: PoolBuilder, reading: Reading) -> None:
     if edge_file is None:
         raise InputError(f"{folder}: a UNOS folder needs a file named *edgeweights.csv")
     edges = edge_table.read_edge_rows(edge_file, reading)
+    donors, recipients = (
+        read_table(path, layout, reading) if (path := find_file(folder, part)) else None
+        for part, layout in (("donor", _DONORS), ("recipient", _RECIPIENTS))
+    )
+    if others := [path.name for path in _tables(folder) if not is_part(path, *PARTS)]:
+        reading.notes.append(
+            f"not read, as their names do not end in edgeweights, donor or recipient: {some(others, 8)}"
+        )
+    _align_ids(folder, edges, [table for table in (donors, recipients) if table is not None], reading)
     pairs: dict[str, str] = {}
-    if path := find_file(folder, "recipient"):
-        for row in read_table(path, _COLUMNS, ("recipient",), reading):
-            with located(row):
-                if recipient := row.id("recipient"):
-                    pairs[row.id("pair") or recipient] = recipient
-                    edge_table.add_recipient(recipient, row, builder)
-    if path := find_file(folder, "donor"):
-        in_run = set(builder.recipients)
-        for row in edges:
-            with located(row):
-                in_run.add(row.id("recipient") or "")
-        _add_donors(read_table(path, _COLUMNS, ("donor", "recipient"), reading), builder, in_run, pairs)
+    if recipients is not None:
+        edge_table.add_recipients(recipients, "pair", pairs, builder, reading)
+        builder.dropped["recipients with no id"] += sum(row.id("recipient") is None for row in recipients)
+        if absent := sorted(set(filter(None, edges.ids("recipient"))) - builder.recipients.keys()):
+            reading.notes.append(f"candidates who are not in {recipients.path.name}: {some(absent)}")
+    if donors is not None:
+        _add_donors(donors, builder, {*builder.recipients, *filter(None, edges.ids("recipient"))}, pairs)
     elif not {"donor_pair", "paired_recipient"} & edges.places.keys():
         raise InputError(f'{edge_file}, line 1: with no donor file, the column "Donor\'s KPD Pair ID" is needed')
     edge_table.add_edges(edges, builder, reading, unos=True, pairs=pairs)
+
+
+def _align_ids(folder: Path, edges: Table, sides: list[Table], reading: Reading) -> None:
+    donors, recipients, pairs = ([(table, name) for table in sides] for name in _IDS)
+    donors.append((edges, "donor"))
+    recipients += [(edges, "recipient"), (edges, "paired_recipient")]
+    pairs.append((edges, "recipient_pair"))
+    # Where no column says whose each pair is, its id is the candidate's.
+    (pairs if any(name in table.places for table, name in pairs) else recipients).append((edges, "donor_pair"))
+    align_ids(folder, reading, donors, recipients, pairs)
 
 
 def _add_donors(table: Table, builder: PoolBuilder, in_run: set[str], pairs: dict[str, str]) -> None:
@@ -73,6 +99,8 @@ def _add_donors(table: Table, builder: PoolBuilder, in_run: set[str], pairs: dic
                     raise InputError("a donor who is not non-directed needs a candidate")
             if donor := row.id("donor"):
                 listings.setdefault(donor, []).append((row, paired))
+            else:
+                builder.dropped["donors with no id"] += 1
     for donor, rows in listings.items():
         current = [(row, paired) for row, paired in rows if paired is None or paired in in_run] or rows[:1]
         if len(current) < len(rows):
@@ -96,7 +124,10 @@ def write(pool: Pool, folder: Path) -> None:
     donors = [
         [d.recipient, d.recipient, d.id, d.centre, truth[d.recipient is None], d.blood_group] for d in pool.donors
     ]
-    recipients = [[r.id, r.id, r.centre, r.cpra, truth[r.highly_sensitised], r.blood_group] for r in pool.recipients]
+    cpra = edge_table.cpra_cells(pool)
+    recipients = [
+        [r.id, r.id, r.centre, cpra[r.id], truth[r.highly_sensitised], r.blood_group] for r in pool.recipients
+    ]
     ids = ["KPD_PAIR_ID", "KPD_CANDIDATE_ID"]
     write_table(folder / "run_donor.csv", [[*ids, "KPD_DONOR_ID", "HOME_CTR", "NON_DIRECTED_DONOR", "ABO"], *donors])
     write_table(folder / "run_recipient.csv", [[*ids, "CTR", "CPRA", "HIGHLY_SENSITIZED", "ABO"], *recipients])

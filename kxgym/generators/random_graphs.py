@@ -15,7 +15,7 @@ def erdos_renyi(vertices: int = 50, p: float = 0.01, *, seed: int = 0, weights: 
 
     `weights` is "unit", or "random" for 100 + U(1, 10) as in the authors' public code.
     """
-    check_count("the number of vertices", vertices, 1, MAX_PAIRS)
+    vertices = check_count("the number of vertices", vertices, 1, MAX_PAIRS)
     if not 0 <= p <= 1 or weights not in ("unit", "random"):
         raise InputError(f"p must be from 0 to 1 and weights 'unit' or 'random', not {p} and {weights!r}")
     everyone = np.arange(vertices)

@@ -22,8 +22,8 @@ def saidman(pairs: int = 64, ndds: int = 0, *, seed: int = 0, crossmatched: bool
     With `crossmatched=False` it is the weighted pool of Molinaro and Ravi (4.1): every blood-group compatible edge
     is present, and that chance is its probability of being refused.
     """
-    check_count("the number of pairs", pairs, 1, MAX_PAIRS)
-    check_count("the number of NDDs", ndds, 0, MAX_PAIRS)
+    pairs = check_count("the number of pairs", pairs, 1, MAX_PAIRS)
+    ndds = check_count("the number of NDDs", ndds, 0, MAX_PAIRS)
     # Two in five couples are incompatible, so this many never run out.
     couples = np.arange(10 * pairs + 200)
 

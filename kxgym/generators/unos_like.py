@@ -45,7 +45,7 @@ def unos_like(rounds: int = 85, *, seed: int = 0, scale: float = 1.0, weights: s
 
     `scale` is the size, as a multiple of the published one. `weights` is "points", "recipient" (many ties) or "unit".
     """
-    check_count("the number of rounds", rounds, 1, 1000)
+    rounds = check_count("the number of rounds", rounds, 1, 1000)
     if not 0 < scale <= 20:
         raise InputError(f"scale must be above 0 and at most 20, not {scale}")
     # A large pool merges programmes: one programme with many arrivals would match its way to a much smaller pool.

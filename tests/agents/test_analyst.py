@@ -1,19 +1,14 @@
 import csv
-import io
-import shutil
 from dataclasses import replace
 
-import openpyxl
 import pytest
 
 import kxgym
-from agents.analyst.answers import append_answer, read_answers
 from agents.analyst.ranking import rank
 from agents.single.greedy import SingleGreedy
 from agents.single.objective import ExactSet
 from kxgym import Limits, Problem, State
-from kxgym.formats.text import Reading
-from tests.truth import FIXTURES, random_pool, single_stage_value
+from tests.truth import random_pool, single_stage_value
 
 
 def test_swaps_improve_on_greedy_and_gains_add_up():
@@ -72,47 +67,3 @@ def test_bad_input_touches_no_file(command, six_file, tmp_path):
     for words in (("--out", out, "--outcomes", "kpd"), ("--out", out, "--report", tmp_path), ("--out", six_file)):
         assert command("agents", "rank", six_file, *words)[0] == 2
     assert (out.read_text(), six_file.read_bytes()) == ("last week", before)
-
-
-def test_next(command, six_file, tmp_path):
-    shutil.copy(FIXTURES / "answers-v1.csv", answers := tmp_path / "answers.csv")
-    found = command("agents", "next", six_file, "--answers", answers, "--json")[1]
-    assert (found["answers"], found["value"], found["expected_transplants"]) == (2, 0.875, 0.75)
-    assert (found["donor"], found["recipient"]) in {("C", "E"), ("E", "B")}
-    assert command("agents", "next", six_file, "--answers", answers, "--budget", 2, "--json")[1]["stop"]
-
-
-@pytest.mark.parametrize(
-    "rows, message",
-    [
-        ("A,Z,yes", "line 2: recipient 'Z'"),
-        ("A,B,y\nA,B,no", "line 3.*line 2"),
-        ("A,B,maybe", "line 2"),
-        ("A,C,y", "no edge"),
-    ],
-)
-def test_bad_answers_name_the_row(six_pairs, tmp_path, rows, message):
-    (path := tmp_path / "answers.csv").write_text("donor,recipient,answer\n" + rows)
-    with pytest.raises(kxgym.InputError, match=message):
-        read_answers(path, six_pairs, Reading())
-
-
-def test_interactive_saves_each_answer(command, six_file, six_pairs, tmp_path, monkeypatch):
-    monkeypatch.setattr("sys.stdin", io.StringIO("what\ny\nn\n"))
-    assert command("agents", "next", six_file, "--answers", path := tmp_path / "answers.csv", "--interactive")[0] == 0
-    assert list(read_answers(path, six_pairs, Reading()).values()) == [True, False]
-
-
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252", "xlsx"])
-def test_appending_keeps_the_analysts_layout(six_pairs, tmp_path, encoding):
-    rows, path = [["Calls"], ["Note", "Answer", "Recipient", "Donor"], ["Zoë", "Yes", "B", "A"]], tmp_path / "answers"
-    if encoding == "xlsx":
-        sheet = (book := openpyxl.Workbook()).create_sheet("calls")
-        for row in rows:
-            sheet.append(row)
-        book.save(path)
-    else:
-        path.write_bytes(before := "\r\n".join(map(";".join, rows)).encode(encoding))
-    append_answer(path, six_pairs, six_pairs.edge("C", "D"), False, Reading())
-    assert read_answers(path, six_pairs, Reading()) == {six_pairs.edge("A", "B"): True, six_pairs.edge("C", "D"): False}
-    assert encoding == "xlsx" or path.read_bytes().startswith(before)

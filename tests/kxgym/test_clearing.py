@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 import kxgym
 from eval.bench.rivals import Picef
 from kxgym import InputError, LimitError, Pool, Problem
-from kxgym.clearing import branching, graph, policy
+from kxgym.clearing import branching, graph, master, policy
 from tests.truth import best_packing, expected_weight, matchings, random_pool, structures
 
 seeds = st.integers(0, 10**6)
@@ -133,18 +133,46 @@ def test_limits_are_errors_that_name_the_cap(monkeypatch):
         Problem(dense, cycle_cap=4).clear()
 
 
-def test_ctrl_c_leaves_the_problem_usable():
+def test_every_ctrl_c_counts_and_leaves_the_problem_usable():
     pool = kxgym.saidman(64, 3)
     problem, edges = Problem(pool), sorted(Problem(pool).clear().edges)
-    with pytest.raises(KeyboardInterrupt):
-        for _ in range(50):  # CLP may swallow a press; the next comes only once that is certain
-            (pressed := threading.Timer(0.02, os.kill, (os.getpid(), signal.SIGINT))).start()
+    for press in range(60):
+        with pytest.raises(KeyboardInterrupt):
+            (pressed := threading.Timer(0.002 + press / 5000, os.kill, (os.getpid(), signal.SIGINT))).start()
             while pressed.is_alive():
-                for edge in edges[:5]:
-                    problem.clearing.solve(frozenset({edge}), frozenset())
-            time.sleep(0.05)
-    pressed.join()
+                problem.clearing.solve(frozenset({edges[press % 5]}), frozenset())
+            time.sleep(1)
+        pressed.join()
     assert problem.clear(edges[:2]) == Problem(pool).clear(edges[:2])
+
+
+def test_an_lp_that_stalls_is_finished_another_way(monkeypatch):
+    pool, choose = kxgym.saidman(40, 2), master.Master._choose
+    expected = Problem(pool).clear()
+
+    def stalling(self, method):
+        with monkeypatch.context() as patch:
+            patch.setattr(master, "_PIVOTS_PER_VERTEX", 0 if method == master._WARM else 50)
+            choose(self, method)
+
+    monkeypatch.setattr(master.Master, "_choose", stalling)
+    assert Problem(pool).clear() == expected
+    monkeypatch.setattr(master, "_RESCUES", ())
+    with pytest.raises(LimitError, match="LP solver failed"):
+        Problem(pool).clear()
+
+
+@given(seeds, schemes, st.booleans(), st.sampled_from([0.3, 0.8]))
+def test_an_assumed_chance_of_success_equals_brute_force(seed, weights, partial, chance):
+    pool = random_pool(seed, 6, 2, weights=weights)
+    problem, rejected = Problem(pool, partial_chains=partial, edge_success_prob=chance), some_edges(pool, seed)
+
+    def worth(edges, chain):
+        return expected_weight(pool, edges, chain and partial, [chance] * pool.n_edges)
+
+    matching = problem.clear(rejected, some_edges(pool, seed + 1, 0.4) - rejected)
+    best = best_packing([s for s in structures(pool) if rejected.isdisjoint(s[0])], worth)
+    assert sum(worth(s, problem.is_chain(s)) for s in matching.structures) == pytest.approx(best, rel=2e-6)
 
 
 def test_cache_is_bounded(monkeypatch):

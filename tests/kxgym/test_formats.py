@@ -99,8 +99,6 @@ def test_one_pool_in_several_forms(shared):
 def test_round_trip(tmp_path_factory, seed, suffix, awkward):
     pool = random_pool(seed)
     pool = replace(pool, donors=(*pool.donors[1:], replace(pool.donors[0], id=awkward, centre=awkward)))
-    if suffix == ".xlsx":  # a workbook keeps 15 digits
-        pool = replace(pool, weights=pool.weights.round(6), probabilities=pool.probabilities.round(6))
     write_pool(pool, path := tmp_path_factory.mktemp("trip") / f"pool{suffix}")
     assert same_pool(read_pool(path), pool)
 
@@ -162,7 +160,7 @@ def test_hostile_files_are_refused(tmp_path, monkeypatch):
             read(tmp_path, name, content)
     with zipfile.ZipFile(tmp_path / "p.xlsx", "w", zipfile.ZIP_DEFLATED) as book:
         book.writestr("sheet", " " * 10**5)
-    monkeypatch.setattr(kxgym.formats.table, "MAX_BYTES", 1000)
+    monkeypatch.setattr(kxgym.formats.workbook, "MAX_BYTES", 1000)
     monkeypatch.setattr(text, "MAX_BYTES", 1000)
     with pytest.raises(InputError, match="unpacks"):
         read_pool(tmp_path / "p.xlsx")

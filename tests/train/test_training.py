@@ -59,6 +59,9 @@ def test_a_killed_run_resumes_to_the_same_weights(command, runs, tmp_path):
     assert process.wait() < 0
     assert command("train", *words, "--out", tmp_path / "killed")[0] == 2
     assert command("train", "--out", tmp_path / "killed", "--resume", "--seed", 5)[0] == 2
+    kxgym.write_pool(random_pool(9), late := runs / "t-2024-03-09.json")
+    assert "pools have changed" in command("train", "--out", tmp_path / "killed", "--resume")[2]
+    late.unlink()
     status, resumed, _ = command("train", "--out", tmp_path / "killed", "--resume", "--jobs", 1, "--json")
     assert (status, resumed["history"]) == (0, whole["history"])
     assert weights(tmp_path / "killed") == weights(tmp_path / "whole")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from gymnasium import spaces
@@ -10,11 +10,15 @@ from numpy.typing import NDArray
 
 from kxgym.crossmatch import CrossmatchState, omniscient
 from kxgym.envs.episodes import Observation, PoolEnv, PoolGenerator, padded, slot_edges
-from kxgym.errors import LimitError, check_count
+from kxgym.errors import InputError, LimitError, check_count
 from kxgym.pool import MAX_PEOPLE, Pool
+from kxgym.problem import problem_arguments
 from kxgym.state import HiddenAnswers
 from kxgym.suites import PoolsSpec
-from kxgym.viewer import draw_text
+from kxgym.viewer import draw_figure, draw_text
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _FEATURES = 7
 
@@ -51,11 +55,16 @@ class CrossmatchEnv(PoolEnv[NDArray[np.int8]]):
         **problem: Any,
     ) -> None:
         super().__init__(pools, render_mode)
-        check_count("rounds", rounds, 1)
+        rounds = check_count("rounds", rounds, 1)
         if slots is None:
             slots = max(1, *(pool.n_edges for pool in self.pools)) if isinstance(self.pools, list) else 8192
-        check_count("slots", slots, 1)
+        slots = check_count("slots", slots, 1)
+        problem_arguments(problem)
         self.slots, self.rounds, self._settings = slots, rounds, {"per_recipient": per_recipient, **problem}
+        for pool in self._trial_pools(problem.get("outcomes")):
+            trial = CrossmatchState.start(pool, rounds, **self._settings).problem
+            if pool.n_edges > slots < len(trial.matchable):
+                raise InputError(f"{pool.name} has {len(trial.matchable)} matchable edges, and needs that many slots")
         self.action_space = spaces.MultiBinary(slots)
         self.observation_space = spaces.Dict(
             {
@@ -75,8 +84,8 @@ class CrossmatchEnv(PoolEnv[NDArray[np.int8]]):
         return self._observe()
 
     def step(self, action: NDArray[np.int8]) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        self._check_step(np.asarray(action))
-        wanted = self._edges[np.flatnonzero(np.asarray(action)[: len(self._edges)])].tolist()
+        chosen = self._checked(action)
+        wanted = self._edges[np.flatnonzero(chosen[: len(self._edges)])].tolist()
         batch, before = self.state.affordable((edge,) for edge in wanted), self.state.known.value
         self.state = self.state.after(batch, self._exists)
         done = not batch or not self.state.rounds_left
@@ -85,7 +94,7 @@ class CrossmatchEnv(PoolEnv[NDArray[np.int8]]):
             self.state.transplanted(self._exists) + self.state.problem.baseline if done else self.state.known.value
         ) - before
         observation, info = self._observe()
-        info |= {"tests": len(batch), "illegal": len(batch) < np.count_nonzero(action)}
+        info |= {"tests": len(batch), "illegal": len(batch) < int(chosen.sum())}
         return observation, gain / self._omniscient if self._omniscient else 0.0, done, False, info
 
     def _observe(self) -> tuple[Observation, dict[str, Any]]:
@@ -106,7 +115,11 @@ class CrossmatchEnv(PoolEnv[NDArray[np.int8]]):
 
     def action_masks(self) -> NDArray[np.bool_]:
         """For each slot in turn, whether 0 and whether 1 is legal: the layout that sb3-contrib expects."""
+        self._check_begun()
         return np.column_stack([np.ones(self.slots, bool), padded(self._testable, self.slots)]).ravel()
 
     def _text(self) -> str:
         return draw_text(self.state.known, f"{self.state.rounds_left} rounds left")
+
+    def _figure(self) -> Figure:
+        return draw_figure(self.state.known, left=f"{self.state.rounds_left} rounds left")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from gymnasium import spaces
@@ -18,9 +18,12 @@ from kxgym.outlook.repair import repaired_swaps
 from kxgym.outlook.spending import look_ahead
 from kxgym.outlook.swaps import solved_swaps
 from kxgym.pool import Pool
-from kxgym.problem import Problem
+from kxgym.problem import Problem, problem_arguments
 from kxgym.state import HiddenAnswers, Limits, State
 from kxgym.suites import PoolsSpec
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 REWARDS = ("expected", "terminal", "realised")
 
@@ -46,7 +49,6 @@ class PreScreenEnv(PoolEnv[int | np.integer]):
         observation, reward, terminated, truncated, info = env.step(action)
     """
 
-    metadata = {"render_modes": ["ansi", "rgb_array"], "render_fps": 1}  # noqa: RUF012
     state: State
 
     def __init__(
@@ -65,7 +67,7 @@ class PreScreenEnv(PoolEnv[int | np.integer]):
     ) -> None:
         super().__init__(pools, render_mode)
         candidates = candidates or ("matchable" if problem.get("policy") == "failure-aware" else "matched")
-        check_count("slots", slots, 1)
+        slots = check_count("slots", slots, 1)
         for name, value, choices in (
             ("reward", reward, REWARDS),
             ("candidates", candidates, ("matched", "matchable")),
@@ -77,11 +79,11 @@ class PreScreenEnv(PoolEnv[int | np.integer]):
         self.slots = self.stop_action = slots
         self.observation_space = observation_space(slots, len(NODE_FEATURES), len(CONTEXT_FEATURES))
         self.action_space = spaces.Discrete(slots + 1)
-        self._reward, self._candidates, self._settings = reward, candidates, problem
+        self._reward, self._candidates, self._settings = reward, candidates, problem_arguments(problem)
         self._swaps = solved_swaps if gains == "solved" else repaired_swaps
         self._problem: Problem | None = None
-        if not callable(self.pools):  # bad settings fail here, not at the first reset
-            self._start(self.pools[0])
+        for pool in self._trial_pools(problem.get("outcomes")):
+            State(Problem(pool, **self._settings), self.limits)
 
     def _start(self, pool: Pool) -> State:
         # A pool that comes again keeps its warm LP and its cache.
@@ -95,7 +97,7 @@ class PreScreenEnv(PoolEnv[int | np.integer]):
         return self._observe(), self._info()
 
     def step(self, action: int | np.integer) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        self._check_step(action)
+        action = int(self._checked(action))
         before, legal, gain = self.state, bool(self._mask[action]), 0.0
         if not legal:
             limits = replace(before.limits, budget=max(0, before.limits.budget - 1))
@@ -137,13 +139,14 @@ class PreScreenEnv(PoolEnv[int | np.integer]):
         return {
             "pool": state.problem.pool.name,
             "edges": slot_edges(self._view.edges, self.slots),
-            "action_mask": self.action_masks(),
+            "action_mask": self._mask.copy(),
             "value": state.value,
             "delta": self._relative(state.value - state.problem.baseline),
         }
 
     def action_masks(self) -> NDArray[np.bool_]:
         """Which actions are legal now. STOP always is."""
+        self._check_begun()
         return self._mask.copy()
 
     def graph(self, *, whole: bool = False) -> dict[str, NDArray[Any]]:
@@ -151,6 +154,7 @@ class PreScreenEnv(PoolEnv[int | np.integer]):
 
         In the whole graph, `x` marks NDDs and `edge_attr` is weight, P_R, P_Q, P_N, matched, accepted, rejected.
         """
+        self._check_begun()
         if not whole:
             return graph_arrays(self._view)
         state, pool = self.state, self.state.problem.pool
@@ -167,5 +171,5 @@ class PreScreenEnv(PoolEnv[int | np.integer]):
     def _text(self) -> str:
         return viewer.draw_text(self.state)
 
-    def render(self) -> Any:
-        return viewer.draw_pixels(self.state) if self.render_mode == "rgb_array" else super().render()
+    def _figure(self) -> Figure:
+        return viewer.draw_figure(self.state)

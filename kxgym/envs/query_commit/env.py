@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from gymnasium import spaces
@@ -11,11 +11,15 @@ from numpy.typing import NDArray
 from kxgym.envs.episodes import Observation, PoolEnv, PoolGenerator, slot_edges
 from kxgym.envs.observation import graph_arrays, observation_space, observe
 from kxgym.envs.query_commit.features import CONTEXT_FEATURES, NODE_FEATURES, SLOTS, view_of
-from kxgym.errors import check_count
-from kxgym.outcomes import OutcomeSpec
+from kxgym.envs.query_commit.viewer import draw_figure, draw_text
+from kxgym.errors import InputError, check_count
+from kxgym.outcomes import OutcomeSpec, resolve_outcomes
 from kxgym.pool import Pool
 from kxgym.query_commit import CommitState, realisation
 from kxgym.suites import PoolsSpec
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class QueryCommitEnv(PoolEnv[int | np.integer]):
@@ -41,9 +45,16 @@ class QueryCommitEnv(PoolEnv[int | np.integer]):
         outcomes: OutcomeSpec = None,
         slots: int = SLOTS,
         render_mode: str | None = None,
+        **unknown: Any,
     ) -> None:
+        if unknown:
+            raise InputError(
+                f"unknown argument {min(unknown)!r}; query-commit takes pools, outcomes, slots and render_mode"
+            )
         super().__init__(pools, render_mode)
-        check_count("slots", slots, 1)
+        slots = check_count("slots", slots, 1)
+        for pool in self._trial_pools(outcomes):
+            resolve_outcomes(outcomes, pool)
         self.slots, self._outcomes = slots, outcomes
         self.observation_space = observation_space(slots, len(NODE_FEATURES), len(CONTEXT_FEATURES))
         self.action_space = spaces.Discrete(slots + 1)
@@ -54,7 +65,7 @@ class QueryCommitEnv(PoolEnv[int | np.integer]):
         return self._observe()
 
     def step(self, action: int | np.integer) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        self._check_step(action)
+        action = int(self._checked(action))
         legal, reward, chance = bool(self.action_masks()[action]), 0.0, 0.0
         if action < len(self._view.edges):
             edge = self._view.edges[action]
@@ -70,17 +81,23 @@ class QueryCommitEnv(PoolEnv[int | np.integer]):
     def _observe(self) -> tuple[Observation, dict[str, Any]]:
         self._view = view_of(self.state, self.slots)
         edges = slot_edges(self._view.edges, self.slots)
-        info = {"pool": self.state.graph.pool.name, "edges": edges, "action_mask": self.action_masks()}
+        info = {"pool": self.state.graph.pool.name, "edges": edges, "action_mask": self._mask()}
         return observe(self._view, self.slots), info
 
     def action_masks(self) -> NDArray[np.bool_]:
+        self._check_begun()
+        return self._mask()
+
+    def _mask(self) -> NDArray[np.bool_]:
         return np.append(np.arange(self.slots) < len(self._view.edges), not self._view.edges)
 
     def graph(self) -> dict[str, NDArray[Any]]:
         """The observed graph, as arrays for `torch_geometric.data.Data`."""
+        self._check_begun()
         return graph_arrays(self._view)
 
     def _text(self) -> str:
-        graph = self.state.graph
-        pairs = (" <-> ".join(graph.pool.recipients[v].id for v in graph.ends[edge]) for edge in self.state.matched)
-        return "\n".join([f"{graph.pool.name}: {len(self.state.edges)} exchanges left", *pairs])
+        return draw_text(self.state)
+
+    def _figure(self) -> Figure:
+        return draw_figure(self.state)

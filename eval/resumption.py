@@ -1,0 +1,73 @@
+"""Which of a journal's rows still stand."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from agents.table import TABLE
+from eval.provenance import Inputs, file_digest, files_of, named_files, object_digest, own_digest, pool_digest
+from eval.store import Journal
+from eval.task import Row, Task
+from kxgym import cli
+from kxgym.hashing import text_key
+
+
+def is_users_code(agent: Any, env: str) -> bool:
+    return not isinstance(agent, str) or (":" in agent and agent.partition(":")[0] not in TABLE[env])
+
+
+class Resumption:
+    def __init__(self, journal: Journal, tasks: Sequence[Task], env: str) -> None:
+        self._journal, self._tasks, self._env = journal, tasks, env
+        agents = {task.label: task.agent for task in tasks}
+        self._stamps = {label: _stamp(label) for label in agents}
+        # Taken before the work starts, so that an edit made meanwhile is not mistaken for what ran.
+        self._files = {
+            label: files_of(agent, label, users_code=is_users_code(agent, env)) for label, agent in agents.items()
+        }
+        self._objects = {label: "" if isinstance(a, str) else object_digest(a) for label, a in agents.items()}
+        self._pool_digest = cache(pool_digest)
+
+    def _key(self, task: Task) -> str:
+        return f"{task.pool.name}|{task.label}|{self._stamps[task.label]}|{task.limits.budget}"
+
+    def _facts(self, task: Task) -> Inputs:
+        return {"kxgym": own_digest(), "pool": self._pool_digest(task.pool), "agent": self._objects[task.label]}
+
+    def finished(self) -> dict[int, Row]:
+        """The rows to keep, by their task's place."""
+        rows, stale, digest = {}, [], cache(file_digest)
+        for place, task in enumerate(self._tasks):
+            row, inputs = self._journal.get(self._key(task))
+            if not row:
+                continue
+            if inputs is None:  # from kxgym 1.0, whose key covers the weights of a built-in agent and little else
+                stands = not is_users_code(task.agent, self._env)
+            else:
+                facts = self._facts(task)
+                stands = all((facts[name] if name in facts else digest(name)) == old for name, old in inputs.items())
+                # The same relative name is another file when the command runs in another folder.
+                stands &= inputs.keys() >= named_files(task.agent)
+            if stands:
+                rows[place] = row
+            else:
+                stale.append(task.label)
+        if stale:
+            names = ", ".join(dict.fromkeys(stale))
+            cli.tell(f"note: {len(stale)} rows of {names} are done again, as the code or the files behind them changed")
+        return rows
+
+    def add(self, place: int, row: Row, files: Inputs) -> None:
+        task = self._tasks[place]
+        self._journal.add(self._key(task), row, files | self._files[task.label] | self._facts(task))
+
+
+def _stamp(spec: str) -> str:
+    """A hash of the agent's own file or weights, which is part of a row's key."""
+    paths = [Path(part.removeprefix("weights=")) for part in spec.split(":")]
+    files = [path for path in paths if path.suffix in (".py", ".safetensors") and path.is_file()]
+    files += [file for path in paths[1:] if path.is_dir() for file in sorted(path.glob("policy*.safetensors"))]
+    return f"{text_key(b''.join(file.read_bytes() for file in files)):016x}"
