@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection, Iterable
+from difflib import get_close_matches
 from numbers import Integral, Real
 
 
@@ -11,6 +13,17 @@ class KxgymError(Exception):
 
 class InputError(KxgymError, ValueError):
     """A file or an argument is wrong. The message says where and why."""
+
+
+class UnknownArgumentError(InputError, TypeError):
+    """Also Python's own error for that, in its words: TorchRL tries arguments out, and reads the refusal."""
+
+
+def check_known(given: Iterable[str], known: Collection[str]) -> None:
+    for name in given:
+        if name not in known:
+            near = "".join(f"; is {other!r} meant?" for other in get_close_matches(name, known, 1))
+            raise UnknownArgumentError(f"unexpected keyword argument {name!r}{near}")
 
 
 class LimitError(KxgymError, RuntimeError):

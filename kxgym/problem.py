@@ -5,14 +5,13 @@ from __future__ import annotations
 import inspect
 import operator
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from difflib import get_close_matches
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from kxgym.errors import InputError, check_number
+from kxgym.errors import InputError, check_known, check_number
 from kxgym.matching import Matching, Structure
 from kxgym.outcomes import OutcomeSpec, resolve_outcomes
 from kxgym.pool import Pool
@@ -174,7 +173,5 @@ class Problem:
 def problem_arguments(given: Mapping[str, Any]) -> dict[str, Any]:
     """Every argument of `Problem` but the pool: those `given`, and the defaults. An unknown one is refused."""
     defaults = {name: p.default for name, p in inspect.signature(Problem).parameters.items() if name != "pool"}
-    for name in given.keys() - defaults.keys():
-        near = "".join(f"; is {other!r} meant?" for other in get_close_matches(name, defaults, 1))
-        raise InputError(f"unknown argument {name!r}{near}")
+    check_known(given, defaults)
     return defaults | dict(given)

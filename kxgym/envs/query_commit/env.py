@@ -12,7 +12,7 @@ from kxgym.envs.episodes import Observation, PoolEnv, PoolGenerator, slot_edges
 from kxgym.envs.observation import graph_arrays, observation_space, observe
 from kxgym.envs.query_commit.features import CONTEXT_FEATURES, NODE_FEATURES, SLOTS, view_of
 from kxgym.envs.query_commit.viewer import draw_figure, draw_text
-from kxgym.errors import InputError, check_count
+from kxgym.errors import check_count, check_known
 from kxgym.outcomes import OutcomeSpec, resolve_outcomes
 from kxgym.pool import Pool
 from kxgym.query_commit import CommitState, realisation
@@ -47,10 +47,7 @@ class QueryCommitEnv(PoolEnv[int | np.integer]):
         render_mode: str | None = None,
         **unknown: Any,
     ) -> None:
-        if unknown:
-            raise InputError(
-                f"unknown argument {min(unknown)!r}; query-commit takes pools, outcomes, slots and render_mode"
-            )
+        check_known(unknown, ("pools", "outcomes", "slots", "render_mode"))
         super().__init__(pools, render_mode)
         slots = check_count("slots", slots, 1)
         for pool in self._trial_pools(outcomes):

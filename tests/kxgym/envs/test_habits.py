@@ -68,3 +68,8 @@ def test_numpy_and_torch_numbers(name):
     for wrong in (lambda action: action / 2, lambda action: -action, lambda action: "1"):
         with pytest.raises(kxgym.InputError, match="outside"):
             first_step(int, wrong)
+
+
+def test_an_unknown_argument_is_refused_in_the_words_that_torchrl_looks_for(name):
+    with pytest.raises(TypeError, match="unexpected keyword argument 'frameskip'"):
+        gymnasium.make(name, pools=POOL, frameskip=1)
