@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.single.objective import EXACT_EDGES, outcomes_of
+from agents.prescreen.single.objective import EXACT_EDGES, outcomes_of
 from eval.control import Episode, luck_of
 from eval.task import AgentFailure, Row, Stopwatch, Task, edge_number, edge_numbers, standard_error
 from kxgym import Problem, State

@@ -16,8 +16,8 @@ from agents.base import least_gain
 from agents.gnn.agent import estimates
 from agents.gnn.checkpoint import load_tensors, save_tensors
 from agents.gnn.network import Network
-from agents.lookahead import planned
-from agents.search import Estimator, Tree
+from agents.prescreen.lookahead import planned
+from agents.prescreen.search import Estimator, Tree
 from kxgym import Pool, State
 from kxgym.hashing import seeded
 from kxgym.outlook.features import View, askable_view

@@ -10,7 +10,7 @@ import numpy as np
 
 from agents.analyst.calls import Call, Calls, edges_with
 from agents.analyst.ranking import Ranking
-from agents.single.objective import EXACT_EDGES
+from agents.prescreen.single.objective import EXACT_EDGES
 from kxgym import Pool
 from kxgym.ids import some
 from kxgym.page import Page

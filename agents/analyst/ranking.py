@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from agents.analyst.reasons import explain
 from agents.base import best_edge, least_gain
-from agents.single.greedy import SingleGreedy
-from agents.single.objective import EXACT_EDGES, SCENARIO_SEED, ExactSet, Leaves, SampledSet, allowed_after
+from agents.prescreen.single.greedy import SingleGreedy
+from agents.prescreen.single.objective import EXACT_EDGES, SCENARIO_SEED, ExactSet, Leaves, SampledSet, allowed_after
 from kxgym import State
 
 _BEAM = 6

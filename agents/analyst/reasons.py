@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from agents.single.objective import Leaves
+from agents.prescreen.single.objective import Leaves
 from kxgym import State
 
 _REASON = re.compile(

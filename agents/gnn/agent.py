@@ -13,7 +13,7 @@ import torch
 from agents.base import Agent, rehearse
 from agents.gnn.checkpoint import FAST_POLICY_FILE, load_policy, shipped
 from agents.gnn.network import GraphArrays, Network, Scores, batch
-from agents.search import Estimate, ranked
+from agents.prescreen.search import Estimate, ranked
 from kxgym import InputError, State
 from kxgym.outlook.features import CONTEXT_FEATURES, askable_view
 from kxgym.outlook.repair import repaired_swaps

@@ -12,7 +12,7 @@ import numpy as np
 from agents.base import Agent, rehearse
 from agents.gnn.agent import estimates
 from agents.gnn.checkpoint import load_policy, shipped
-from agents.search import ROOT_WIDTH, Node, Tree, best_query, check_seconds
+from agents.prescreen.search import ROOT_WIDTH, Node, Tree, best_query, check_seconds
 from kxgym import State
 from kxgym.errors import check_count
 

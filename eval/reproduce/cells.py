@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from agents import SingleStageAgent
-from agents.single.mcts import SingleMcts
+from agents.prescreen.single.mcts import SingleMcts
 from eval.executor import Executor
 from eval.runner import run_all
 from eval.statistics import percentiles

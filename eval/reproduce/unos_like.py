@@ -7,8 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from agents.single.greedy import SingleGreedy
-from agents.single.objective import SampledSet
+from agents.prescreen.single.greedy import SingleGreedy
+from agents.prescreen.single.objective import SampledSet
 from eval.executor import Executor
 from eval.reproduce.cells import Triple, at_iiab_budget, cell, percentile_cells, run, single_stage_agent
 from eval.task import Row, Task

@@ -5,8 +5,8 @@ import pytest
 
 import kxgym
 from agents.analyst.ranking import rank
-from agents.single.greedy import SingleGreedy
-from agents.single.objective import ExactSet
+from agents.prescreen.single.greedy import SingleGreedy
+from agents.prescreen.single.objective import ExactSet
 from kxgym import Limits, Problem, State
 from tests.truth import random_pool, single_stage_value
 

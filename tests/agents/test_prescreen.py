@@ -5,7 +5,7 @@ import pytest
 
 import kxgym
 from agents import make_agent
-from agents.single.objective import ExactSet, Objective, SampledSet
+from agents.prescreen.single.objective import ExactSet, Objective, SampledSet
 from agents.table import TABLE
 from eval import evaluate
 from kxgym import InputError, LimitError, Limits, Problem, State

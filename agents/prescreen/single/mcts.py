@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from agents.base import SingleStageAgent, least_gain
-from agents.baselines import fill_at_random
-from agents.single.objective import EXACT_EDGES, SAMPLES, Objective
-from agents.uct import Bandit, UctSettings, ValueRange
+from agents.prescreen.baselines import fill_at_random
+from agents.prescreen.single.objective import EXACT_EDGES, SAMPLES, Objective
+from agents.prescreen.uct import Bandit, UctSettings, ValueRange
 from kxgym import State
 
 Edges = frozenset[int]

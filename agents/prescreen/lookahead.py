@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from agents.base import Agent, rehearse
-from agents.search import ROOT_WIDTH, Estimate, Tree, best_query, check_seconds, ranked
+from agents.prescreen.search import ROOT_WIDTH, Estimate, Tree, best_query, check_seconds, ranked
 from kxgym import InputError, State
 from kxgym.outlook.spending import WORTH, Outlook
 

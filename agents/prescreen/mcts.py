@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from agents.base import Agent
-from agents.uct import Bandit, UctSettings, ValueRange
+from agents.prescreen.uct import Bandit, UctSettings, ValueRange
 from kxgym import State
 
 _STOP = -1

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from agents.base import SingleStageAgent, best_edge
-from agents.single.objective import EXACT_EDGES, SAMPLES, SCENARIO_SEED, ExactSet, QuerySet, SampledSet
+from agents.prescreen.single.objective import EXACT_EDGES, SAMPLES, SCENARIO_SEED, ExactSet, QuerySet, SampledSet
 from kxgym import State
 
 

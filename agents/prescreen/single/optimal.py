@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from agents.base import SingleStageAgent, least_gain
-from agents.optimal import refuse_large_tree
-from agents.single.objective import Objective
+from agents.prescreen.optimal import refuse_large_tree
+from agents.prescreen.single.objective import Objective
 from kxgym import State
 
 
