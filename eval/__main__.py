@@ -10,9 +10,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from eval.bench import SECTIONS, run_benchmarks
+from eval.reports.tables import print_summary
 from eval.reproduce import EXPERIMENTS, reproduce
 from eval.runner import KINDS, evaluate
-from eval.tables import print_summary
 from kxgym import InputError, cli, load_pools
 
 _ROWS_SHOWN = 40

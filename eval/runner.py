@@ -18,12 +18,12 @@ import numpy as np
 
 import kxgym
 from agents import make_agent
-from eval import store
 from eval.executor import Executor, progress
-from eval.provenance import Inputs, files_of, watching
-from eval.resumption import Resumption, is_users_code
-from eval.statistics import summarise
-from eval.task import AgentFailure, Row, Task
+from eval.journal import store
+from eval.journal.provenance import Inputs, files_of, watching
+from eval.journal.resumption import Resumption, is_users_code
+from eval.reports.statistics import summarise
+from eval.scoring.task import AgentFailure, Row, Task
 from kxgym import InputError, KxgymError, LimitError, Limits, Pool
 from kxgym.errors import check_count
 from kxgym.hashing import text_key
@@ -46,15 +46,15 @@ class Kind:
 
 KINDS = {
     "prescreen": Kind(
-        "eval.prescreen", "delta", "Δ", "unos-like:test",
+        "eval.scoring.prescreen", "delta", "Δ", "unos-like:test",
         ("greedy", "random", "single-greedy", "lookahead:effort=2", "gnn"), 10, 8,
     ),
     "query-commit": Kind(
-        "eval.query_commit", "value", "exchanges matched", "saidman-weighted:test",
+        "eval.scoring.query_commit", "value", "exchanges matched", "saidman-weighted:test",
         ("min-avg-degree", "max-prob", "min-degree", "swm-q", "clairvoyant"), 0, 50,
     ),
     "crossmatch": Kind(
-        "eval.crossmatch", "fraction", "fraction of omniscient", "unos-like:test",
+        "eval.scoring.crossmatch", "fraction", "fraction of omniscient", "unos-like:test",
         ("none", "nonadaptive", "adaptive", "rematch"), 3, 8,
     ),
 }  # fmt: skip
@@ -122,7 +122,7 @@ def evaluate(
     with ExitStack() as stack:
         executor, journal = stack.enter_context(Executor(jobs, cluster)), None
         if out is not None:
-            from eval import report
+            from eval.reports import files as report
 
             stack.enter_context(store.owned(Path(out)))
             if not overwrite:

@@ -11,9 +11,9 @@ from datetime import datetime
 from pathlib import Path
 
 from eval.executor import Executor
+from eval.journal.store import differences, owned
+from eval.reports.tables import print_summary
 from eval.runner import KINDS
-from eval.store import differences, owned
-from eval.tables import print_summary
 from kxgym import InputError, cli
 from kxgym.suites import SUITES
 from train.settings import PRESETS, Settings

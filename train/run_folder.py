@@ -12,7 +12,7 @@ from torch import Tensor
 
 from agents.gnn.checkpoint import load_tensors, save_tensors
 from agents.gnn.network import Network
-from eval.store import is_empty, read_document
+from eval.journal.store import is_empty, read_document
 from kxgym import InputError
 from kxgym.formats.output import write_json
 from kxgym.problem import problem_arguments

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from eval.executor import Executor
+from eval.reports.statistics import summarise
 from eval.runner import KINDS, run_all
-from eval.statistics import summarise
-from eval.task import Row, Task
+from eval.scoring.task import Row, Task
 from kxgym import Limits, Pool
 from train.curriculum import outcome_models
 from train.settings import Settings

@@ -19,7 +19,7 @@ from agents.gnn.checkpoint import FAST_POLICY_FILE, POLICY_FILE, load_policy, sa
 from agents.gnn.network import Network, Shape
 from eval.executor import Executor, progress
 from eval.runner import KINDS
-from eval.task import Row
+from eval.scoring.task import Row
 from kxgym import InputError, Problem, cli
 from kxgym.formats.output import write_json
 from kxgym.hashing import seeded

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from importlib import import_module
 
-from eval.task import Row
+from eval.scoring.task import Row
 from kxgym import cli
 
 # Each section is a function of that name in its module.

@@ -13,7 +13,7 @@ import numpy as np
 
 from agents import make_agent
 from eval.bench.timing import Timings
-from eval.task import Row
+from eval.scoring.task import Row
 from kxgym import Pool, Problem, State, load_pools, unos_like
 from kxgym.state import HiddenAnswers
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from eval.bench.rivals import Picef, kep_instance, kep_weight
 from eval.bench.timing import Timings
-from eval.task import Row
+from eval.scoring.task import Row
 from kxgym import KxgymError, Pool, Problem, load_pools
 from kxgym.hashing import seeded
 

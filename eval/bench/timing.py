@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from eval.task import Row
+from eval.scoring.task import Row
 
 T = TypeVar("T")
 

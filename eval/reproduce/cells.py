@@ -11,9 +11,9 @@ import numpy as np
 from agents import SingleStageAgent
 from agents.prescreen.single.mcts import SingleMcts
 from eval.executor import Executor
+from eval.reports.statistics import percentiles
 from eval.runner import run_all
-from eval.statistics import percentiles
-from eval.task import Row, Task
+from eval.scoring.task import Row, Task
 from kxgym import Limits, Pool, Problem, State
 from kxgym.hashing import seeded
 

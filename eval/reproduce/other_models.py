@@ -6,7 +6,7 @@ import numpy as np
 
 from eval.executor import Executor
 from eval.reproduce.cells import cell, run
-from eval.task import Row, Task
+from eval.scoring.task import Row, Task
 from kxgym import Limits, saidman
 
 _QUERY_COMMIT = {

@@ -8,7 +8,7 @@ import numpy as np
 
 from eval.executor import Executor
 from eval.reproduce.cells import Triple, at_iiab_budget, cell, run
-from eval.task import Row, Task
+from eval.scoring.task import Row, Task
 from kxgym import Limits, Pool, Problem, erdos_renyi
 
 _SETTINGS = {"chain_cap": 3}

@@ -11,7 +11,7 @@ from agents.prescreen.single.greedy import SingleGreedy
 from agents.prescreen.single.objective import SampledSet
 from eval.executor import Executor
 from eval.reproduce.cells import Triple, at_iiab_budget, cell, percentile_cells, run, single_stage_agent
-from eval.task import Row, Task
+from eval.scoring.task import Row, Task
 from kxgym import Limits, Pool, Problem, State, load_pools
 from kxgym.hashing import seeded
 

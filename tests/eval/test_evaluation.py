@@ -11,7 +11,7 @@ import kxgym
 from agents import make_agent
 from eval import evaluate
 from eval.executor import Executor
-from eval.statistics import summarise
+from eval.reports.statistics import summarise
 from tests.truth import FIXTURES, ROOT, random_pool, single_stage_value
 
 POOLS = [random_pool(seed, 8) for seed in range(4)]

@@ -10,8 +10,8 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from eval.provenance import Inputs
-from eval.task import Row
+from eval.journal.provenance import Inputs
+from eval.scoring.task import Row
 from kxgym import InputError
 from kxgym.formats.output import write_atomic, write_json
 from kxgym.formats.text import Reading, check_version, parse_json

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agents.prescreen.single.objective import EXACT_EDGES, outcomes_of
-from eval.control import Episode, luck_of
-from eval.task import AgentFailure, Row, Stopwatch, Task, edge_number, edge_numbers, standard_error
+from eval.scoring.control import Episode, luck_of
+from eval.scoring.task import AgentFailure, Row, Stopwatch, Task, edge_number, edge_numbers, standard_error
 from kxgym import Problem, State
 from kxgym.state import HiddenAnswers
 

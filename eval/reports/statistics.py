@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from eval.task import Row
+from eval.scoring.task import Row
 
 _RESAMPLES = 10_000
 _AVERAGED = (

@@ -12,9 +12,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from eval.store import FORMAT, VERSION, read_document
-from eval.tables import summary_tables
-from eval.task import Row
+from eval.journal.store import FORMAT, VERSION, read_document
+from eval.reports.tables import summary_tables
+from eval.scoring.task import Row
 from kxgym import InputError
 from kxgym.formats.output import holds_work, table_content, write_atomic, write_json
 from kxgym.page import Page, is_untouched_page

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from eval.task import AgentFailure, Row, Stopwatch, Task, edge_number, standard_error
+from eval.scoring.task import AgentFailure, Row, Stopwatch, Task, edge_number, standard_error
 from kxgym import CommitState, InputError, Limits
 from kxgym.query_commit import clairvoyant, realisation
 

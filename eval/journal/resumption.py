@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from agents.table import TABLE
-from eval.provenance import Inputs, file_digest, files_of, named_files, object_digest, own_digest, pool_digest
-from eval.store import Journal
-from eval.task import Row, Task
+from eval.journal.provenance import Inputs, file_digest, files_of, named_files, object_digest, own_digest, pool_digest
+from eval.journal.store import Journal
+from eval.scoring.task import Row, Task
 from kxgym import cli
 from kxgym.hashing import text_key
 

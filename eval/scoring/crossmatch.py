@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from eval.task import AgentFailure, Row, Stopwatch, Task, edge_numbers, standard_error
+from eval.scoring.task import AgentFailure, Row, Stopwatch, Task, edge_numbers, standard_error
 from kxgym import CrossmatchState, InputError
 from kxgym.crossmatch import omniscient
 from kxgym.state import HiddenAnswers

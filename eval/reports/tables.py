@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 
-from eval.task import Row
+from eval.scoring.task import Row
 from kxgym import cli
 
 Table = tuple[list[str], list[list[object]]]

@@ -1,0 +1,1 @@
+"""The output folder of a run, and what lets it be resumed."""

@@ -1,0 +1,1 @@
+"""How one agent is valued on one pool, for each model."""
