@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import Any
 
 import kxgym
-from kxgym import cli, packages
+from kxgym import cli
+from kxgym.cli import packages
 from kxgym.formats import WRITERS, format_of, losses
 from kxgym.formats.numbered import ndds_file
 from kxgym.formats.output import holds_work

@@ -20,7 +20,7 @@ from kxgym.formats.detect import format_in
 from kxgym.formats.text import Reading, parse_json, plain_name, read_bytes
 from kxgym.formats.unos import find_file
 from kxgym.generators.saidman import saidman
-from kxgym.generators.unos_like import Snapshot, snapshot_pool
+from kxgym.generators.unos_like import SUITE_FILE, Snapshot, snapshot_pool
 from kxgym.ids import some
 from kxgym.pool import Pool
 
@@ -31,7 +31,6 @@ _SAIDMAN_SEEDS = {
     "validation": range(200_000, 200_020),
     "test": range(300_000, 300_020),
 }
-SUITE_FILE = Path(__file__).with_name("generators") / "unos_like_suites.npz"
 PoolSource = Pool | str | os.PathLike[str]
 PoolsSpec = PoolSource | Iterable[PoolSource]
 

@@ -12,9 +12,10 @@ from agents.analyst.calls import Call, Calls, edges_with
 from agents.analyst.ranking import Ranking
 from agents.prescreen.single.objective import EXACT_EDGES
 from kxgym import Pool
+from kxgym.cli.page import Page
+from kxgym.envs.drawing import GREEN
+from kxgym.envs.prescreen.viewer import draw_figure
 from kxgym.ids import some
-from kxgym.page import Page
-from kxgym.viewer import GREEN, draw_figure
 
 _MOVERS = 10
 

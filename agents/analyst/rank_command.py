@@ -13,9 +13,9 @@ from agents.analyst.inputs import check_outputs, read_problem
 from agents.analyst.list_file import is_untouched_list, write_list
 from agents.analyst.ranking import rank
 from kxgym import InputError, cli
+from kxgym.cli.page import is_untouched_page
 from kxgym.formats.output import check_suffix, holds_work, write_atomic
 from kxgym.formats.table_reader import TABLE_SUFFIXES
-from kxgym.page import is_untouched_page
 
 OUT_DIR_FILE = "prescreen_edges.csv"
 # Flags of McElfresh et al.'s tool, and why we have no use for them.

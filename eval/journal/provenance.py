@@ -20,7 +20,7 @@ from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 from kxgym import Pool
-from kxgym.packages import NAMES, ROOT
+from kxgym.cli.packages import NAMES, ROOT
 from kxgym.user_code import MODULE_PREFIX
 
 # A file's path, or another input's name, and a digest of it.

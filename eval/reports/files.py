@@ -16,8 +16,8 @@ from eval.journal.store import FORMAT, VERSION, read_document
 from eval.reports.tables import summary_tables
 from eval.scoring.task import Row
 from kxgym import InputError
+from kxgym.cli.page import Page, is_untouched_page
 from kxgym.formats.output import holds_work, table_content, write_atomic, write_json
-from kxgym.page import Page, is_untouched_page
 
 _PAGE_ROWS = 2000
 

@@ -12,11 +12,11 @@ import gymnasium
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from kxgym.envs.drawing import pixels
 from kxgym.errors import InputError
 from kxgym.outcomes import Outcomes
 from kxgym.pool import Donor, Pool, Recipient
 from kxgym.suites import PoolsSpec, load_and_warn
-from kxgym.viewer import pixels
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,10 +7,9 @@ from itertools import islice
 
 import numpy as np
 
-from kxgym.generators.unos_like import Snapshot, history, snapshot_pool
+from kxgym.generators.unos_like import SUITE_FILE, Snapshot, history, snapshot_pool
 from kxgym.hashing import uniform
 from kxgym.problem import Problem
-from kxgym.suites import SUITE_FILE
 
 # No two splits share a history, and each held-out pool has a history to itself.
 SEEDS = {"train": range(100_000, 100_100), "validation": range(200_000, 200_060), "test": range(300_000, 300_100)}

@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import count, islice
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +20,7 @@ from kxgym.hashing import uniform
 from kxgym.pool import Donor, Pool, Recipient
 from kxgym.problem import Problem
 
+SUITE_FILE = Path(__file__).with_name("unos_like_suites.npz")
 WEIGHT_SCHEMES = ("points", "recipient", "unit")
 _BLOOD_SHARES = (0.48, 0.34, 0.14, 0.04)
 _CPRA_SHARES = (0.58, 0.14, 0.05, 0.07, 0.16)

@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 
 from kxgym.crossmatch import CrossmatchState, omniscient
 from kxgym.envs.episodes import Observation, PoolEnv, PoolGenerator, padded, slot_edges
+from kxgym.envs.prescreen.viewer import draw_figure, draw_text
 from kxgym.errors import InputError, LimitError, check_count
 from kxgym.pool import MAX_PEOPLE, Pool
 from kxgym.problem import problem_arguments
 from kxgym.state import HiddenAnswers
 from kxgym.suites import PoolsSpec
-from kxgym.viewer import draw_figure, draw_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,9 +9,9 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from kxgym import viewer
 from kxgym.envs.episodes import Observation, PoolEnv, PoolGenerator, slot_edges
 from kxgym.envs.observation import graph_arrays, observation_space, observe
+from kxgym.envs.prescreen import viewer
 from kxgym.errors import InputError, check_count
 from kxgym.outlook.features import ASKABLE, CONTEXT_FEATURES, NODE_FEATURES, view_of, with_all_matchable
 from kxgym.outlook.repair import repaired_swaps

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from kxgym.envs.drawing import GREEN, GREY
 from kxgym.query_commit import CommitState
-from kxgym.viewer import GREEN, GREY
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -4,15 +4,11 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-import numpy as np
-from numpy.typing import NDArray
-
+from kxgym.envs.drawing import GREEN, GREY, RED
 from kxgym.state import State
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-GREEN, GREY, RED = "#11814f", "#6b7280", "#c2362b"
 
 
 def draw_text(state: State, left: str | None = None) -> str:
@@ -56,11 +52,3 @@ def draw_figure(
     if not fit:
         axes.set_title(draw_text(state, left).partition("\n")[0], size=10, parse_math=False)
     return figure
-
-
-def pixels(figure: Figure) -> NDArray[np.uint8]:
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
-
-    canvas = FigureCanvasAgg(figure)
-    canvas.draw()
-    return np.array(canvas.buffer_rgba())[..., :3]
