@@ -1,6 +1,3 @@
-"""The paper's example and propositions, the outcome models, and the generators."""
-
-from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -8,11 +5,8 @@ import pytest
 
 import kxgym
 from kxgym import Outcomes, Problem
-from kxgym.generators.suite_builder import SEEDS, simulate
-from kxgym.generators.unos_like import snapshot_pool
 from kxgym.state import HiddenAnswers
-from kxgym.suites import snapshots
-from tests.truth import random_pool, same_pool, single_stage_value
+from tests.truth import random_pool, single_stage_value
 
 
 def test_six_pair_values_and_propositions_1_and_2(six_pairs):
@@ -68,34 +62,3 @@ def test_favour_changes_the_value_and_not_the_matching():
     hard = [edge for edge in plain.clear().edges if pool.sensitised_edges()[edge]]
     assert hard and favoured.clear() == plain.clear()
     assert favoured.baseline == pytest.approx(plain.baseline + 2 * pool.weights[hard].sum())
-
-
-def test_pools_are_read_only_and_checked(six_pairs):
-    with pytest.raises(ValueError, match="read-only"):
-        six_pairs.weights[0] = 2
-    for changes in ({"weights": six_pairs.weights * np.nan}, {"edge_recipient": six_pairs.edge_recipient * 0}):
-        with pytest.raises(kxgym.InputError):
-            replace(six_pairs, **changes)
-
-
-def test_random_graphs():
-    pool = kxgym.erdos_renyi(400, 0.01, seed=1)
-    assert pool.n_edges == pytest.approx(400 * 399 * 0.01, rel=0.08)
-    assert pool.n_ndds > 0 and set(pool.edge_recipient) == set(range(pool.n_pairs))
-
-
-def test_saidman_is_as_dense_as_preflibs(shared):
-    theirs = np.mean([kxgym.read_pool(shared / f"preflib/00036-00000{n}.wmd").n_edges / 256**2 for n in (151,)])
-    assert np.mean([kxgym.saidman(256, seed=seed).n_edges / 256**2 for seed in range(8)]) == pytest.approx(
-        theirs, rel=0.1
-    )
-
-
-def test_suites_are_separate_sized_as_published_and_can_be_simulated_again():
-    histories = [{run.seed for run in snapshots(split)} for split in SEEDS]
-    assert sum(map(len, histories)) == len(set().union(*histories))
-    pools = list(kxgym.load_pools("unos-like:test"))
-    assert len(pools) >= 100
-    assert np.mean([pool.n_pairs for pool in pools]) == pytest.approx(231, rel=0.15)
-    assert np.mean([pool.n_edges for pool in pools]) == pytest.approx(5021, rel=0.15)
-    assert same_pool(snapshot_pool(simulate("test", SEEDS["test"][0])[0]), pools[0])

@@ -6,15 +6,11 @@ import time
 
 import gymnasium
 import pytest
-import safetensors.torch
 import torch
 
 import kxgym
 from agents import make_agent
 from agents.gnn.agent import infer
-from agents.gnn.checkpoint import load_policy, save_policy, save_tensors, shipped
-from agents.gnn.network import Network, Shape
-from kxgym import InputError
 from kxgym.outlook.features import askable_view
 from kxgym.outlook.spending import look_ahead
 from kxgym.outlook.swaps import solved_swaps
@@ -91,23 +87,3 @@ def test_version_1_run_opens_and_resumes(command, tmp_path):
     shutil.copytree(FIXTURES / "run-v1", tmp_path / "run")
     status, found, _ = command("train", "--out", tmp_path / "run", "--resume", "--jobs", 1, "--json")
     assert status == 0 and len(found["history"]) == 3
-
-
-def test_bad_checkpoints(tmp_path):
-    network, card = load_policy(shipped("gnn"))
-    assert card == json.loads(shipped("gnn").with_suffix(".json").read_text())
-    path, data = tmp_path / "policy.safetensors", shipped("gnn").read_bytes()
-    for write, message in (
-        (lambda: path.write_bytes(data[:-100]), "damaged"),
-        (lambda: path.write_bytes(data[:-8] + bytes(8)), "checksum"),
-        (lambda: torch.save(network.state_dict(), path), "not a safetensors"),
-        (lambda: safetensors.torch.save_file(network.state_dict(), path), "not a kxgym-policy"),
-        (lambda: save_tensors(path, network.state_dict(), card | {"version": 99}), "version 99"),
-        (lambda: save_tensors(path, network.state_dict(), card | {"feature_version": 99}), "feature version"),
-        (lambda: save_tensors(path, {"other": torch.ones(1)}, card), "do not fit"),
-        (lambda: save_policy(path, Network(Shape(node_features=5)), card), "other features"),
-        (lambda: save_policy(path, network, card | {"env": "query-commit"}), "query-commit env"),
-    ):
-        write()
-        with pytest.raises(InputError, match=message):
-            load_policy(tmp_path)

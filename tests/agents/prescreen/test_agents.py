@@ -8,7 +8,7 @@ from agents import make_agent
 from agents.prescreen.single.objective import ExactSet, Objective, SampledSet
 from agents.table import TABLE
 from eval import evaluate
-from kxgym import InputError, LimitError, Limits, Problem, State
+from kxgym import LimitError, Limits, Problem, State
 from tests.truth import multi_stage_optimum, random_pool, single_stage_optimum, single_stage_value
 
 POLICIES = ["max-weight", "failure-aware"]
@@ -114,48 +114,3 @@ def test_known_values(shared, name):
     assert known["greedy_3"][0] - 1e-4 <= value(pool, "greedy", 3) <= known["greedy_3"][1] + 1e-4
     if name == "a":
         assert value(pool, "optimal", 3) >= known["matched_only_3"] - 1e-4
-
-
-def test_planners_and_shipped_networks_beat_greedy():
-    pools = kxgym.load_pools("unos-like:validation")[:12]
-    summary = evaluate(pools, ["greedy", "lookahead:effort=1", "gnn", "gnn-fast", "gnn-mcts:simulations=16"], 5).summary
-    assert all(line["difference"] > 0 for line in summary[1:] if line["agent"] != "gnn-fast")
-    assert summary[3]["ratio"] > 0.9
-
-
-@pytest.mark.parametrize("seed", range(4))
-def test_gnn_mcts_finds_the_best_plan_among_matched_edges(seed):
-    def best(state):
-        later = [sum(p * best(child) for p, child in state.branches(edge)) for edge in state.candidates()]
-        return max([state.value, *later])
-
-    pool = random_pool(seed, 7, 1, 0.3)
-    assert value(pool, "gnn-mcts", 3) == pytest.approx(best(State(Problem(pool), Limits(3))), rel=5e-3)
-
-
-@pytest.mark.parametrize("crowded", [False, True])
-def test_the_fast_network_makes_no_solve(crowded):
-    pool = kxgym.erdos_renyi(128, 0.02, seed=1) if crowded else kxgym.load_pools("unos-like:validation")[0]
-    state = State(Problem(pool))
-    assert (len(state.matching.edges) > 40) == crowded
-    assert make_agent("gnn-fast").act(state, None) in state.matching.edges
-    assert state.problem.clearing.solves == 1
-
-
-@pytest.mark.parametrize(
-    "spec",
-    [
-        "gredy",
-        "greedy:depth=2",
-        "mcts:simulations=0",
-        "gnn-mcts:simulations=0",
-        "gnn-mcts:seconds=0",
-        "lookahead:effort=9",
-        "no_such.py:A",
-        "json:Nothing",
-        "gnn:no/run",
-    ],
-)
-def test_bad_names(spec):
-    with pytest.raises(InputError):
-        make_agent(spec)

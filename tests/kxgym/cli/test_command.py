@@ -1,5 +1,3 @@
-"""The `kxgym` command, in folders that are not ours."""
-
 import json
 import os
 import shutil
@@ -54,18 +52,3 @@ def test_one_ctrl_c_ends_the_wait_for_an_answer(six_file, tmp_path):
         process.send_signal(signal.SIGINT)
         assert process.wait(60) == 130
     assert "accepted" in (tmp_path / "a.csv").read_text()
-
-
-def test_a_changed_kernel_reaches_its_callers_in_other_files(tmp_path):
-    package = tmp_path / "kxgym"
-    for name in ("jit.py", "hashing.py"):
-        put(package / name, (ROOT / "kxgym" / name).read_bytes())
-    head = "from kxgym.jit import compiled\n"
-    put(package / "__init__.py", "")
-    put(package / "outer.py", f"{head}from kxgym.inner import inner\n@compiled\ndef outer():\n    return inner()\n")
-    found = []
-    for value in (1, 1, 22):
-        put(package / "inner.py", f"{head}@compiled\ndef inner():\n    return {value}\n")
-        code = "from kxgym.outer import outer; print(outer(), sum(outer.stats.cache_hits.values()))"
-        found.append(run(sys.executable, "-c", code, folder=tmp_path).stdout.split())
-    assert found == [["1", "0"], ["1", "1"], ["22", "0"]]

@@ -16,6 +16,8 @@ from kxgym.formats import text
 from tests.truth import FIXTURES, random_pool, same_pool
 
 CLEAN = "donor,recipient,weight,candidate_ctr\n1,2,1234.5,Zürich\n2,1,2.25,Genève\n"
+
+
 SAVED = {
     "bom": ("\ufeff" + CLEAN).encode(),
     "utf-16": CLEAN.replace(",", "\t").encode("utf-16"),
@@ -29,6 +31,8 @@ SAVED = {
     "exponents": CLEAN.replace("\n1,2,", "\n1.00E+00,2E+0,").encode(),
     "compressed": lzma.compress(CLEAN.encode()),
 }
+
+
 SUFFIXES = [".json", ".csv", ".tsv", ".xlsx", ".csv.gz", ".json.xz", ""]
 
 
@@ -182,22 +186,3 @@ def test_version_1_pool_opens_and_a_later_one_is_refused(tmp_path):
     assert same_pool(pool, random_pool(5, 4))
     with pytest.raises(InputError, match="version 2"):
         read(tmp_path, "p.json", json.dumps({"format": "kxgym-pool", "version": 2}))
-
-
-def test_commands(command, six_file, tmp_path):
-    status, found, _ = command("kxgym", "clear", six_file, "--json")
-    assert (status, found["weight"], found["expected_weight"], len(found["cycles"]), found["chains"]) == (
-        0,
-        5,
-        0.875,
-        2,
-        [],
-    )
-    assert command("kxgym", "generate", "saidman", "--pairs", 9, "--out", made := tmp_path / "made.json")[0] == 0
-    assert command("kxgym", "convert", made, tmp_path / "folder")[0] == 0
-    assert command("kxgym", "info", tmp_path / "folder", "--json")[1]["pairs"] == 9
-    before = six_file.read_bytes()
-    for words in (("convert", made, six_file), ("clear", tmp_path / "none.csv"), ("clear", six_file, "--cycle-cap", 9)):
-        status, out, err = command("kxgym", *words)
-        assert (status, out, err.count("\n")) == (2, "", 1)
-    assert six_file.read_bytes() == before

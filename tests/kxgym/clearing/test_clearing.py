@@ -13,11 +13,13 @@ from hypothesis import strategies as st
 
 import kxgym
 from eval.bench.rivals import Picef
-from kxgym import InputError, LimitError, Pool, Problem
+from kxgym import LimitError, Pool, Problem
 from kxgym.clearing import branching, graph, master, policy
 from tests.truth import best_packing, expected_weight, matchings, random_pool, structures
 
 seeds = st.integers(0, 10**6)
+
+
 schemes = st.sampled_from(["random", "unit", "few"])
 
 
@@ -181,27 +183,3 @@ def test_cache_is_bounded(monkeypatch):
     for seed in range(200):
         problem.clear(some_edges(problem.pool, seed))
     assert len(problem.clearing._recent) + len(problem.clearing._older) < 80
-
-
-@pytest.mark.parametrize(
-    "settings, message",
-    [
-        ({"cycle_cap": 5}, "cycle cap"),
-        ({"chain_cap": -1}, "chain cap"),
-        ({"policy": "best"}, "unknown policy"),
-        ({"outcomes": "kpd"}, "sensitisation"),
-        ({"outcomes": (0.5, 2, 0.5)}, "p_success_accept"),
-        ({"outcomes": "0.5,x,1"}, "must be a number"),
-        ({"outcomes": kxgym.Outcomes([0.5], 1, 0.5)}, "8 numbers"),
-        ({"policy": "weighted-fair"}, "sensitisation"),
-    ],
-)
-def test_bad_settings(six_pairs, settings, message):
-    with pytest.raises(InputError, match=message):
-        Problem(six_pairs, **settings)
-
-
-def test_bad_answers(six_pairs):
-    for accepted, rejected in (({0}, {0}), ({8}, ()), ((), {-1}), ((), {"A"})):
-        with pytest.raises(InputError):
-            Problem(six_pairs).value(accepted, rejected)

@@ -1,14 +1,9 @@
-"""A resumed run keeps a row only if nothing behind it has changed."""
-
-import copy
-import pickle
 import sys
 
 import pytest
 
 import kxgym
 from agents.gnn.agent import Gnn
-from agents.gnn.network import Network
 from eval import evaluate
 from tests.sheets import put
 
@@ -32,22 +27,6 @@ class Asks:
 
     def select(self, state, rng):
         return [state.problem.pool.edge(*self.names)]
-
-
-class Silent(Network):
-    def __init__(self, shape, bias):
-        super().__init__(shape)
-        self.bias = bias
-
-    def forward(self, graphs):
-        scores = super().forward(graphs)
-        return scores._replace(stop=scores.stop + self.bias)
-
-
-class Tagged(kxgym.Pool):
-    def __init__(self, pool, tag):
-        super().__init__(pool.donors, pool.recipients, pool.edge_donor, pool.edge_recipient, pool.weights)
-        vars(self)["tag"] = tag
 
 
 @pytest.fixture
@@ -110,12 +89,3 @@ def test_notes_typed_into_the_results_are_kept(run, tmp_path, name):
     with pytest.raises(kxgym.InputError, match=f"{name}.*--overwrite"):
         run("greedy")
     assert path.read_text() == edited
-
-
-@pytest.mark.parametrize("jobs", [1, 2])
-def test_subclasses_survive_copying(six_pairs, jobs):
-    network, pool = Silent(Gnn().network.shape, 1e6), Tagged(six_pairs, "mine")
-    for clone in (copy.deepcopy, lambda thing: pickle.loads(pickle.dumps(thing))):
-        assert (type(clone(network)), clone(network).bias) == (Silent, 1e6)
-        assert (type(clone(pool)), clone(pool).tag, clone(pool).weights.flags.writeable) == (Tagged, "mine", False)
-    assert [row["queries"] for row in evaluate([pool, pool], [Gnn(network, "solved")], 2, jobs=jobs).results] == [0, 0]

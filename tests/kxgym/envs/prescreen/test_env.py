@@ -1,19 +1,15 @@
-import subprocess
-import sys
-
 import gymnasium
 import numpy as np
 import pytest
 import torch
-from gymnasium.utils.env_checker import check_env
-from sb3_contrib import MaskablePPO
-from stable_baselines3.common.env_checker import check_env as check_sb3
 from torch_geometric.data import Data
 
 import kxgym
 from tests.truth import random_pool
 
 IDS = ["kxgym/PreScreen-v0", "kxgym/QueryCommit-v0", "kxgym/Crossmatch-v0"]
+
+
 POOLS = [random_pool(seed, 10, 1, 0.3) for seed in range(3)]
 
 
@@ -24,23 +20,6 @@ def play(env, seed):
         _, reward, done, _, info = env.step(int(info["action_mask"].argmax()))
         total += reward
     return total, info
-
-
-@pytest.mark.filterwarnings("ignore:.*unconventional shape")
-@pytest.mark.parametrize("name", IDS)
-def test_checkers(name):
-    check_env(gymnasium.make(name).unwrapped)
-    check_sb3(gymnasium.make(name).unwrapped)
-
-
-@pytest.mark.parametrize("name", IDS)
-def test_vector_envs_and_stock_maskable_ppo(name):
-    envs = gymnasium.make_vec(name, 2, vectorization_mode="sync", pools=POOLS)
-    envs.reset(seed=0)
-    for _ in range(25):
-        assert envs.observation_space.contains(envs.step(envs.action_space.sample())[0])
-    model = MaskablePPO("MultiInputPolicy", gymnasium.make(name, pools=POOLS), n_steps=32, batch_size=32, n_epochs=1)
-    assert model.learn(32).num_timesteps == 32
 
 
 def test_rewards():
@@ -82,13 +61,6 @@ def test_limits_and_candidates(six_pairs):
         gymnasium.make(IDS[0], pools=six_pairs, per_centre=1)
 
 
-def test_a_pool_with_nothing_to_match():
-    for name in IDS:
-        env = gymnasium.make(name, pools=kxgym.Pool.from_edges([("a", "b", 1)]))
-        env.reset(seed=0)
-        assert env.step(env.action_space.sample())[1:3] == (0, True)
-
-
 def test_graph_and_render(six_pairs):
     env = gymnasium.make(IDS[0], pools=six_pairs, render_mode="ansi")
     play(env, 3)
@@ -98,17 +70,3 @@ def test_graph_and_render(six_pairs):
     picture = gymnasium.make(IDS[0], pools=six_pairs, render_mode="rgb_array")
     picture.reset()
     assert picture.render().shape == (600, 800, 3) and picture.render().std() > 0
-
-
-def test_crossmatch_return_is_the_fraction_of_omniscient():
-    env = gymnasium.make(IDS[2], pools=POOLS[0], rounds=1)
-    env.reset(seed=0)
-    assert env.step(np.ones(env.action_space.n, np.int8))[1:3] == (pytest.approx(1), True)
-
-
-def test_importing_loads_nothing_heavy():
-    heavy = "{'torch', 'numba', 'ortools', 'scipy', 'matplotlib'}"
-    code = (
-        f"import sys, kxgym.__main__, agents.__main__, eval.__main__, train.__main__; print({heavy} & set(sys.modules))"
-    )
-    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"

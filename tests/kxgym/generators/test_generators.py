@@ -1,0 +1,31 @@
+import numpy as np
+import pytest
+
+import kxgym
+from kxgym.generators.suite_builder import SEEDS, simulate
+from kxgym.generators.unos_like import snapshot_pool
+from kxgym.suites import snapshots
+from tests.truth import same_pool
+
+
+def test_random_graphs():
+    pool = kxgym.erdos_renyi(400, 0.01, seed=1)
+    assert pool.n_edges == pytest.approx(400 * 399 * 0.01, rel=0.08)
+    assert pool.n_ndds > 0 and set(pool.edge_recipient) == set(range(pool.n_pairs))
+
+
+def test_saidman_is_as_dense_as_preflibs(shared):
+    theirs = np.mean([kxgym.read_pool(shared / f"preflib/00036-00000{n}.wmd").n_edges / 256**2 for n in (151,)])
+    assert np.mean([kxgym.saidman(256, seed=seed).n_edges / 256**2 for seed in range(8)]) == pytest.approx(
+        theirs, rel=0.1
+    )
+
+
+def test_suites_are_separate_sized_as_published_and_can_be_simulated_again():
+    histories = [{run.seed for run in snapshots(split)} for split in SEEDS]
+    assert sum(map(len, histories)) == len(set().union(*histories))
+    pools = list(kxgym.load_pools("unos-like:test"))
+    assert len(pools) >= 100
+    assert np.mean([pool.n_pairs for pool in pools]) == pytest.approx(231, rel=0.15)
+    assert np.mean([pool.n_edges for pool in pools]) == pytest.approx(5021, rel=0.15)
+    assert same_pool(snapshot_pool(simulate("test", SEEDS["test"][0])[0]), pools[0])

@@ -1,0 +1,26 @@
+import os
+import subprocess
+import sys
+
+from tests.sheets import put
+from tests.truth import ROOT
+
+
+def run(*words, folder, path=""):
+    environment = os.environ | {"PYTHONPATH": str(path)}
+    return subprocess.run(list(map(str, words)), cwd=folder, env=environment, capture_output=True, text=True)
+
+
+def test_a_changed_kernel_reaches_its_callers_in_other_files(tmp_path):
+    package = tmp_path / "kxgym"
+    for name in ("jit.py", "hashing.py"):
+        put(package / name, (ROOT / "kxgym" / name).read_bytes())
+    head = "from kxgym.jit import compiled\n"
+    put(package / "__init__.py", "")
+    put(package / "outer.py", f"{head}from kxgym.inner import inner\n@compiled\ndef outer():\n    return inner()\n")
+    found = []
+    for value in (1, 1, 22):
+        put(package / "inner.py", f"{head}@compiled\ndef inner():\n    return {value}\n")
+        code = "from kxgym.outer import outer; print(outer(), sum(outer.stats.cache_hits.values()))"
+        found.append(run(sys.executable, "-c", code, folder=tmp_path).stdout.split())
+    assert found == [["1", "0"], ["1", "1"], ["22", "0"]]
