@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from hashlib import blake2b
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 Key = int | str | NDArray[np.integer]
+_ALL_BITS, _STEP = 2**64 - 1, 0x9E3779B97F4A7C15
+_ROUNDS = ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB))
 
 
 def text_key(text: str | bytes) -> int:
@@ -17,16 +20,26 @@ def text_key(text: str | bytes) -> int:
 
 def mix(*keys: Key) -> NDArray[np.uint64]:
     """Hash keys, which broadcast against each other, with the SplitMix64 finaliser."""
-    state = np.zeros(1, np.uint64)
+    state: Any = 0
     for key in keys:
-        if isinstance(key, str):
-            key = text_key(key)
-        word = key.astype(np.uint64) if isinstance(key, np.ndarray) else np.uint64(int(key) % 2**64)
-        state = (state ^ word) + np.uint64(0x9E3779B97F4A7C15)
-        state = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-        state = (state ^ (state >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-        state ^= state >> np.uint64(31)
-    return state
+        if isinstance(key, np.ndarray):
+            state = _scramble(key.astype(np.uint64) ^ state)
+        else:
+            state = _scramble(state ^ ((text_key(key) if isinstance(key, str) else int(key)) & _ALL_BITS))
+    return np.atleast_1d(np.asarray(state, np.uint64))
+
+
+def _scramble(word: Any) -> Any:
+    if isinstance(word, np.ndarray):  # wraps round by itself; in place, as it may be large
+        word += np.uint64(_STEP)
+        for shift, factor in _ROUNDS:
+            word ^= word >> np.uint64(shift)
+            word *= np.uint64(factor)
+        return word ^ (word >> np.uint64(31))
+    word = (int(word) + _STEP) & _ALL_BITS
+    for shift, factor in _ROUNDS:
+        word = ((word ^ (word >> shift)) * factor) & _ALL_BITS
+    return word ^ (word >> 31)
 
 
 def uniform(*keys: Key) -> NDArray[np.float64]:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -56,7 +58,19 @@ def resolve_outcomes(spec: OutcomeSpec, pool: Pool) -> Outcomes:
     columns = (spec.p_reject, spec.p_success_accept, spec.p_success_noquery)
     if any(column.shape not in ((), (pool.n_edges,)) for column in columns):
         raise InputError(f"probabilities per edge need {pool.n_edges} numbers each, one for every edge of {pool.name}")
-    return Outcomes(*(np.broadcast_to(column, pool.n_edges) for column in columns))
+    resolved = copy.copy(spec)
+    for field, column in zip(fields(Outcomes), columns, strict=True):
+        if not column.ndim:
+            vars(resolved)[field.name] = _filled(column.item(), 1 << pool.n_edges.bit_length())[: pool.n_edges]
+        elif column.flags.writeable or not column.flags.c_contiguous:  # as after pickling
+            vars(resolved)[field.name] = np.frombuffer(column.tobytes())
+    return resolved
+
+
+@lru_cache(maxsize=24)
+def _filled(value: float, length: int) -> NDArray[np.float64]:
+    """Read-only, so that the thousand problems which an env keeps can share it."""
+    return np.frombuffer(np.full(length, value).tobytes())
 
 
 def _named(name: str, pool: Pool) -> Outcomes:

@@ -6,7 +6,7 @@ import inspect
 import operator
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -58,13 +58,15 @@ class Problem:
         self.outcomes = resolve_outcomes(outcomes, pool)
         if policy.endswith("-fair"):
             pool.sensitised_edges(f"the {policy} policy")
-        self.utility = pool.weights * (1 + favour * pool.sensitised_edges("favour") if favour else 1)
-        # Plain lists: search reads single entries millions of times, and NumPy is slow at that.
-        self._utility: list[float] = self.utility.tolist()
-        self._asked: list[float] = self.outcomes.p_success_accept.tolist()
-        self._unasked: list[float] = self.outcomes.p_success_noquery.tolist()
-        self._from_ndd: list[bool] = (pool.edge_source >= pool.n_pairs).tolist()
+        self.utility = pool.weights * (1 + favour * pool.sensitised_edges("favour")) if favour else pool.weights.copy()
         self.runs_in_part = (pool.edge_source >= pool.n_pairs) & self.rules.partial_chains
+        self._take_views()
+
+    def _take_views(self) -> None:
+        """Search reads single entries millions of times. NumPy is slow at that, and lists take four times the room."""
+        arrays = (self.utility, self.outcomes.p_success_accept, self.outcomes.p_success_noquery)
+        self._utility, self._asked, self._unasked = (cast(Sequence[float], array.data) for array in arrays)
+        self._from_ndd = cast(Sequence[bool], (self.pool.edge_source >= self.pool.n_pairs).data)
 
     @cached_property
     def ends(self) -> tuple[list[int], list[int]]:
@@ -102,7 +104,7 @@ class Problem:
     @cached_property
     def matchable(self) -> tuple[int, ...]:
         """The edges that lie in some cycle or chain within the caps."""
-        return tuple(np.sort(self.clearing.graph.matchable_edges()).tolist())
+        return tuple(np.sort(self.clearing.graph.matchable_edges).tolist())
 
     @cached_property
     def cycles(self) -> tuple[Structure, ...]:
@@ -167,7 +169,11 @@ class Problem:
         return no, yes
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "clearing"}
+        return {k: v for k, v in vars(self).items() if k != "clearing" and not isinstance(v, memoryview)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._take_views()
 
 
 def problem_arguments(given: Mapping[str, Any]) -> dict[str, Any]:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -110,6 +111,11 @@ class State:
             child._matching = self._matching if self._matching and edge not in self._matching.edges else None
         return child
 
+    def less_budget(self, steps: int) -> State:
+        """The state after steps that asked nothing."""
+        limits = replace(self.limits, budget=max(0, self.limits.budget - steps))
+        return State(self.problem, limits, self.accepted, self.rejected) if steps else self
+
     def branches(self, edge: int) -> list[tuple[float, State]]:
         """Each possible answer about an edge, as its probability and the state it leads to."""
         refused = self.problem.outcomes.p_reject.item(edge)
@@ -125,8 +131,18 @@ class HiddenAnswers:
 
     def __init__(self, problem: Problem, seed: int, episode: int = 0) -> None:
         self._outcomes, self._key = problem.outcomes, (problem.pool.fingerprint, seed, episode, problem.pool.edge_keys)
-        self.draws = uniform("answer", *self._key)
-        self.accepts = self.draws >= problem.outcomes.p_reject
+
+    @cached_property
+    def draws(self) -> NDArray[np.float64]:
+        return uniform("answer", *self._key)
+
+    @cached_property
+    def accepts(self) -> NDArray[np.bool_]:
+        return self.draws >= self._outcomes.p_reject
+
+    def accepted(self, edge: int) -> bool:
+        """One entry of `accepts`, without drawing the others."""
+        return uniform("answer", *self._key[:3], self._key[3].item(edge)).item() >= self._outcomes.p_reject.item(edge)
 
     def works(self, accepted: Collection[int]) -> NDArray[np.bool_]:
         chance = self._outcomes.p_success_noquery.copy()

@@ -19,8 +19,9 @@ from torch import Tensor, nn
 from agents.gnn.agent import corrected, one_thread, planned_worth
 from agents.gnn.network import MASKED, Graphs, Network
 from kxgym import Pool, State
-from kxgym.envs.episodes import Observation
+from kxgym.envs.observation import Observation
 from kxgym.envs.prescreen.env import PreScreenEnv
+from kxgym.outlook.features import mean_matched_utility
 from train.curriculum import draw_episode
 from train.settings import Settings
 
@@ -38,7 +39,7 @@ class VariedPreScreen(PreScreenEnv):
         return draw_episode(pool, self._run, self.np_random)
 
     def step(self, action: int | np.integer) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        scale = self._view.scale
+        scale = mean_matched_utility(self.state)
         observation, _, done, truncated, info = super().step(action)
         return observation, info["expected_gain"] * self.state.problem.baseline / scale, done, truncated, info
 

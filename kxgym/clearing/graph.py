@@ -14,6 +14,7 @@ from kxgym.pool import Pool
 
 MAX_CYCLES = 10_000_000
 MAX_PATHS = 2e10
+_PATHS_AT_A_TIME = 3e6
 _SEARCH_STEPS = 300_000_000
 _STEPS_BEFORE_REVISITS = 3_000_000
 _CHAINS_PER_NDD = 4
@@ -78,26 +79,25 @@ class Graph:
             paths = np.bincount(self.source, paths[self.target], self.vertices).astype(np.float64)
         if paths.sum() > MAX_PATHS:
             raise LimitError(f"the pool is too dense to search for cycles of {cap}: {advice}")
-        by_target = np.argsort(self.target, kind="stable").astype(np.int32)
-        first_in = np.searchsorted(self.target[by_target], np.arange(self.pairs + 1)).tolist()
-        closing = np.full(self.vertices, -1, np.int32)
-        cycles, count = np.empty((1024, cap), np.int32), 0
-        # A vertex at a time, so that Ctrl-C and the limit both get their turn.
-        for start in range(self.pairs):
-            incoming = by_target[first_in[start] : first_in[start + 1]]
-            if not len(incoming):
-                continue
-            givers = self.source[incoming]
-            np.minimum.at(closing.view(np.uint32), givers, incoming.view(np.uint32))
-            while (now := kernels.list_cycles(start, cap, self.first, self.target, closing, cycles, count)) > len(
-                cycles
-            ):
-                if now > MAX_CYCLES:
-                    raise LimitError(f"the pool has more than {MAX_CYCLES:,} cycles of up to {cap}: {advice}")
+        cycles, count, start = np.empty((1024, cap), np.int32), 0, 0
+        each_edge = np.arange(len(self.target), dtype=np.int32).reshape(-1, 1)
+        first_in, by_target = kernels.index_cycles(each_edge, self.target, self.vertices)
+        work = np.cumsum(paths[: self.pairs] + 1)
+        # A few vertices at a time, so that Ctrl-C and the limit both get their turn.
+        while start < self.pairs:
+            end = max(start + 1, int(np.searchsorted(work, work[start] + _PATHS_AT_A_TIME)))
+            now = kernels.list_cycles(
+                start, end, self.first, self.source, self.target, first_in, by_target, cycles, count
+            )
+            if now > MAX_CYCLES:
+                raise LimitError(f"the pool has more than {MAX_CYCLES:,} cycles of up to {cap}: {advice}")
+            if now > len(cycles):
                 cycles = np.resize(cycles, (min(2 * now, MAX_CYCLES), cap))
-            count, closing[givers] = now, -1
+            else:
+                count, start = now, end
         return cycles[:count]
 
+    @cached_property
     def matchable_edges(self) -> NDArray[np.int64]:
         """Like `edges`, less the few that a chain could reach only by way of their own recipient."""
         keep = self.distance[self.source] <= np.minimum(self.distance[self.target], self.chain_cap - 1)

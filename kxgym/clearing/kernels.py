@@ -22,11 +22,28 @@ CYCLE_BONUS = 0.98e-6
 
 
 @compiled
-def list_cycles(start: int, cap: int, first: Ints, target: Ints, closing: Ints, out: Ints, count: int) -> int:
-    """Append the cycles whose lowest vertex is `start`; `closing[u]` is the first edge from `u` back to it, or -1.
+def list_cycles(
+    low: int, high: int, first: Ints, source: Ints, target: Ints, first_in: Ints, by_target: Ints, out: Ints, count: int
+) -> int:
+    """Append the cycles whose lowest vertex is from `low` to before `high`.
 
     Returns the new count, which passes `len(out)` if they do not fit.
     """
+    closing = np.full(len(first), -1, np.int32)
+    for start in range(low, high):
+        incoming = by_target[first_in[start] : first_in[start + 1]]
+        for edge in incoming[::-1]:
+            closing[source[edge]] = edge
+        if len(incoming):
+            count = _cycles_from(start, out.shape[1], first, target, closing, out, count)
+        for edge in incoming:
+            closing[source[edge]] = -1
+    return count
+
+
+@compiled
+def _cycles_from(start: int, cap: int, first: Ints, target: Ints, closing: Ints, out: Ints, count: int) -> int:
+    """`closing[u]` is the first edge from `u` back to `start`, or -1."""
     path = np.empty(cap, np.int32)
     depth, path[0] = 0, first[start] - 1
     while depth >= 0:

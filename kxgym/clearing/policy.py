@@ -32,8 +32,7 @@ class ClearingPolicy:
         self.graph = graph = Graph(pool, rules.cycle_cap, rules.chain_cap, rules.partial_chains)
         self.solves = 0
         self._rules, self._outcomes = rules, outcomes
-        self._edges: list[int] = graph.edges.tolist()
-        self._weights: list[float] = pool.weights.tolist()
+        self._edges, self._weights = graph.edges.data, pool.weights.data
         weight = pool.weights[graph.edges]
         self._solver: BranchAndPrice | Lexicographic
         if rules.policy == "lexicographic-fair":
@@ -64,6 +63,14 @@ class ClearingPolicy:
                 self._older, self._recent, self._held = self._recent, {}, 0
             self._recent[key] = matching
         return matching
+
+    def forget(self, keep: int) -> None:
+        """Drop all cached matchings but the earliest, which have the fewest answers, of about `keep` edges in all."""
+        kept, self._older, self._held = {}, {}, 0
+        for key, matching in self._recent.items():
+            if self._held < keep:
+                kept[key], self._held = matching, self._held + len(key) + len(matching.edges) + 4
+        self._recent = kept
 
     def _unchanged(self, key: frozenset[int], rejected: frozenset[int]) -> Matching | None:
         """A known matching for one rejection fewer still stands if it does not use that edge."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import warnings
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
@@ -10,9 +9,10 @@ from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import gymnasium
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from kxgym.envs.drawing import pixels
+from kxgym.envs.observation import Observation, Seen, whole_action
 from kxgym.errors import InputError
 from kxgym.outcomes import Outcomes
 from kxgym.pool import Donor, Pool, Recipient
@@ -21,7 +21,6 @@ from kxgym.suites import PoolsSpec, load_and_warn
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Observation = dict[str, NDArray[Any]]
 PoolGenerator = Callable[[np.random.Generator], Pool]
 Action = TypeVar("Action")
 # It has every detail that an argument could ask of a pool.
@@ -34,6 +33,7 @@ class PoolEnv(gymnasium.Env[Observation, Action], Generic[Action]):
     """Draws a pool at each reset, from a collection or a generator; `options={"pool": pool}` sets it instead."""
 
     observation_space: gymnasium.Space[Any]
+    _seen: Seen
     metadata = {"render_modes": ["ansi", "rgb_array"], "render_fps": 1}  # noqa: RUF012
 
     def __init__(self, pools: PoolsSpec | PoolGenerator, render_mode: str | None) -> None:
@@ -85,32 +85,22 @@ class PoolEnv(gymnasium.Env[Observation, Action], Generic[Action]):
             return given[0]
         if callable(self.pools):
             return self.pools(self.np_random)
-        return self.pools[int(self.np_random.integers(len(self.pools)))]
+        return self._pool_at(int(self.np_random.integers(len(self.pools))))
+
+    def _pool_at(self, index: int) -> Pool:
+        assert not callable(self.pools)  # a generator's pools have no index
+        return self.pools[index]
+
+    def action_masks(self) -> NDArray[np.bool_]:
+        """Which actions are legal now."""
+        self._check_begun()
+        return self._seen.mask.copy()
 
     def _check_begun(self) -> None:
         if not self._begun:
             raise gymnasium.error.ResetNeeded("no episode has begun: call reset()")
 
     def _checked(self, action: Action) -> NDArray[np.int64]:
-        """The action as whole numbers in the space's shape, from any scalar, array or tensor that holds those."""
         if not self._running:
             raise gymnasium.error.ResetNeeded("the episode has ended or not begun: call reset()")
-        space, given = self.action_space, np.asarray(action)
-        count = int(space.n) if isinstance(space, gymnasium.spaces.Discrete) else 2
-        if given.dtype.kind in "biuf" and given.size == math.prod(space.shape or ()):
-            whole = np.clip(np.nan_to_num(given.astype(np.float64)), 0, count - 1).astype(np.int64)
-            if (whole == given).all():
-                return whole.reshape(space.shape or ())
-        raise InputError(f"the action {action!r} is outside {space}")
-
-
-def padded(array: NDArray[Any], length: int, fill: float = 0) -> NDArray[Any]:
-    """The first `length` rows, filled up if there are fewer."""
-    out = np.full((length, *array.shape[1:]), fill, array.dtype)
-    out[: len(array)] = array[:length]
-    return out
-
-
-def slot_edges(edges: ArrayLike, slots: int) -> NDArray[np.int64]:
-    """For `info["edges"]`: the pool's edge in each slot, or -1."""
-    return padded(np.array(edges, np.int64), slots, -1)
+        return whole_action(action, self.action_space)

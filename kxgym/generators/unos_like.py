@@ -28,6 +28,7 @@ _CPRA_BANDS = np.array([(0, 0), (5, 80), (80, 95), (95, 99), (99.5, 100)])
 _PAIR_RATE, _NDD_RATE = 10.0, 0.95
 _DEPARTURE, _COMPATIBILITY, _SUCCESS = 0.011, 0.75, 0.78
 _SECOND_DONOR, _CENTRES = 0.05, 40
+_CENTRE_NAMES = [f"CTR{number:02}" for number in range(_CENTRES + 1)]
 # A person's number is their round of arrival times this, plus their place among those who might arrive in it.
 _PLACES = 10_000
 
@@ -132,11 +133,17 @@ def snapshot_pool(snapshot: Snapshot, name: str = "unos-like", weights: str = "p
     priority = 100.0 + 125 * (cpra >= 80) + 2 * np.minimum(snapshot.round - patients // _PLACES, 25)
     fit = 25 * (giving_centre[source] == centre[target]) + 10 * uniform(seed, "fit", donors[source], patients[target])
     schemes = {"points": np.round(priority[target] + fit, 4), "recipient": priority[target], "unit": np.ones(len(fit))}
-    givers = zip(donors.tolist(), _is_ndd(donors // 10), _donor_groups(seed, donors), giving_centre, strict=True)
-    takers = zip(patients.tolist(), group, cpra.tolist(), centre, strict=True)
+    givers = zip(
+        donors.tolist(),
+        *(a.tolist() for a in (_is_ndd(donors // 10), _donor_groups(seed, donors), giving_centre)),
+        strict=True,
+    )
+    takers = zip(patients.tolist(), group.tolist(), cpra.tolist(), centre.tolist(), strict=True)
     return Pool(
-        tuple(Donor(str(d), None if ndd else str(d // 10), BLOOD_GROUPS[g], f"CTR{c:02}") for d, ndd, g, c in givers),
-        tuple(Recipient(str(p), BLOOD_GROUPS[g], level, centre=f"CTR{c:02}") for p, g, level, c in takers),
+        tuple(
+            Donor(str(d), None if ndd else str(d // 10), BLOOD_GROUPS[g], _CENTRE_NAMES[c]) for d, ndd, g, c in givers
+        ),
+        tuple(Recipient(str(p), BLOOD_GROUPS[g], level, centre=_CENTRE_NAMES[c]) for p, g, level, c in takers),
         source,
         target,
         schemes[weights],

@@ -112,11 +112,18 @@ def with_all_matchable(view: View, state: State, slots: int) -> View:
     return replace(view, edges=edges, nodes=nodes)
 
 
+def mean_matched_utility(state: State) -> float:
+    """The unit that networks measure values in."""
+    matching = state.matching
+    return (
+        sum(map(state.problem.utility.item, sorted(matching.edges))) / len(matching.edges) if matching.weight else 1.0
+    )
+
+
 def _facts(outlook: Outlook) -> Facts:
     state = outlook.state
-    problem, matching = state.problem, state.matching
+    problem, scale = state.problem, mean_matched_utility(state)
     outcomes, pool, graph = problem.outcomes, problem.pool, problem.clearing.graph
-    scale = sum(map(problem.utility.item, sorted(matching.edges))) / len(matching.edges) if matching.weight else 1.0
     return Facts(
         problem.utility, outcomes.p_reject, outcomes.p_success_accept, outcomes.p_success_noquery, outlook.success,
         problem.runs_in_part, pool.edge_source, pool.edge_recipient, graph.place, graph.degrees,

@@ -9,18 +9,18 @@ from gymnasium import spaces
 from numpy.typing import NDArray
 
 from kxgym.crossmatch import CrossmatchState, omniscient
-from kxgym.envs.episodes import Observation, PoolEnv, PoolGenerator, padded, slot_edges
+from kxgym.envs.crossmatch.features import batch_of, crossmatch_space, default_slots, see_round
+from kxgym.envs.episodes import PoolEnv, PoolGenerator
+from kxgym.envs.observation import Observation
 from kxgym.envs.prescreen.viewer import draw_figure, draw_text
-from kxgym.errors import InputError, LimitError, check_count
-from kxgym.pool import MAX_PEOPLE, Pool
+from kxgym.errors import InputError, check_count
+from kxgym.pool import Pool
 from kxgym.problem import problem_arguments
 from kxgym.state import HiddenAnswers
 from kxgym.suites import PoolsSpec
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_FEATURES = 7
 
 
 class CrossmatchEnv(PoolEnv[NDArray[np.int8]]):
@@ -56,9 +56,7 @@ class CrossmatchEnv(PoolEnv[NDArray[np.int8]]):
     ) -> None:
         super().__init__(pools, render_mode)
         rounds = check_count("rounds", rounds, 1)
-        if slots is None:
-            slots = max(1, *(pool.n_edges for pool in self.pools)) if isinstance(self.pools, list) else 8192
-        slots = check_count("slots", slots, 1)
+        slots = check_count("slots", default_slots(self.pools) if slots is None else slots, 1)
         problem_arguments(problem)
         self.slots, self.rounds, self._settings = slots, rounds, {"per_recipient": per_recipient, **problem}
         for pool in self._trial_pools(problem.get("outcomes")):
@@ -66,57 +64,32 @@ class CrossmatchEnv(PoolEnv[NDArray[np.int8]]):
             if pool.n_edges > slots < len(trial.matchable):
                 raise InputError(f"{pool.name} has {len(trial.matchable)} matchable edges, and needs that many slots")
         self.action_space = spaces.MultiBinary(slots)
-        self.observation_space = spaces.Dict(
-            {
-                "edges": spaces.Box(0, 1, (slots, _FEATURES), np.float32),
-                "ends": spaces.Box(-1, MAX_PEOPLE, (slots, 2), np.float32),
-                "rounds": spaces.Box(0, 1, (1,), np.float32),
-            }
-        )
+        self.observation_space = crossmatch_space(slots)
 
     def _begin(self, pool: Pool, seed: int) -> tuple[Observation, dict[str, Any]]:
         self.state = CrossmatchState.start(pool, self.rounds, **self._settings)
-        self._edges = np.array(self.state.problem.matchable, np.int64)
-        if len(self._edges) > self.slots:
-            raise LimitError(f"{pool.name} has {len(self._edges)} matchable edges: make the env with that many slots")
         self._exists = HiddenAnswers(self.state.problem, seed).accepts
         self._omniscient = omniscient(self.state.problem, self._exists)
         return self._observe()
 
     def step(self, action: NDArray[np.int8]) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         chosen = self._checked(action)
-        wanted = self._edges[np.flatnonzero(chosen[: len(self._edges)])].tolist()
-        batch, before = self.state.affordable((edge,) for edge in wanted), self.state.known.value
+        batch, before = batch_of(self.state, self._seen, chosen), self.state.known.value
         self.state = self.state.after(batch, self._exists)
         done = not batch or not self.state.rounds_left
         self._running = not done
-        gain = (
-            self.state.transplanted(self._exists) + self.state.problem.baseline if done else self.state.known.value
-        ) - before
+        after = self.state.transplanted(self._exists) + self.state.problem.baseline if done else self.state.known.value
         observation, info = self._observe()
         info |= {"tests": len(batch), "illegal": len(batch) < int(chosen.sum())}
-        return observation, gain / self._omniscient if self._omniscient else 0.0, done, False, info
+        return observation, (after - before) / self._omniscient if self._omniscient else 0.0, done, False, info
 
     def _observe(self) -> tuple[Observation, dict[str, Any]]:
-        known, edges = self.state.known, self._edges
-        pool, self._testable = known.problem.pool, np.isin(edges, known.allowed(edges.tolist()))
-        flags = [np.isin(edges, list(some)) for some in (known.accepted, known.rejected, known.matching.edges)]
-        weights = pool.weights[edges] / (pool.weights.max(initial=0) or 1)
-        rows = np.column_stack(
-            [np.ones(len(edges)), weights, known.problem.outcomes.p_reject[edges], *flags, self._testable]
-        )
-        ends = np.column_stack([pool.edge_source[edges], pool.edge_recipient[edges]])
-        observation = {
-            "edges": padded(rows.astype(np.float32), self.slots),
-            "ends": padded(ends.astype(np.float32), self.slots, -1),
-            "rounds": np.array([self.state.rounds_left / self.rounds], np.float32),
+        self._seen, known = see_round(self.state, self.slots), self.state.known
+        return self._seen.observation, {
+            "pool": known.problem.pool.name,
+            "edges": self._seen.edges.copy(),
+            "value": known.value,
         }
-        return observation, {"pool": pool.name, "edges": slot_edges(edges, self.slots), "value": known.value}
-
-    def action_masks(self) -> NDArray[np.bool_]:
-        """For each slot in turn, whether 0 and whether 1 is legal: the layout that sb3-contrib expects."""
-        self._check_begun()
-        return np.column_stack([np.ones(self.slots, bool), padded(self._testable, self.slots)]).ravel()
 
     def _text(self) -> str:
         return draw_text(self.state.known, f"{self.state.rounds_left} rounds left")

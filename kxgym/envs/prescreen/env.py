@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from kxgym.envs.episodes import Observation, PoolEnv, PoolGenerator, slot_edges
-from kxgym.envs.observation import graph_arrays, observation_space, observe
+from kxgym.envs.episodes import PoolEnv, PoolGenerator
+from kxgym.envs.kept import KeptProblems
+from kxgym.envs.observation import Observation, graph_arrays
 from kxgym.envs.prescreen import viewer
-from kxgym.errors import InputError, check_count
-from kxgym.outlook.features import ASKABLE, CONTEXT_FEATURES, NODE_FEATURES, view_of, with_all_matchable
-from kxgym.outlook.repair import repaired_swaps
-from kxgym.outlook.spending import look_ahead
-from kxgym.outlook.swaps import solved_swaps
+from kxgym.envs.prescreen.graph import edge_graph_arrays
+from kxgym.envs.prescreen.observer import PreScreenObserver
+from kxgym.errors import InputError
 from kxgym.pool import Pool
 from kxgym.problem import Problem, problem_arguments
 from kxgym.state import HiddenAnswers, Limits, State
@@ -26,21 +24,24 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 REWARDS = ("expected", "terminal", "realised")
+_KEPT_MEGABYTES = 600
 
 
 class PreScreenEnv(PoolEnv[int | np.integer]):
     """Ask about a few edges, one a step, before a fixed policy clears the pool.
 
-    Observation: `nodes`, a row of features for each of `slots` edges; `present`, which rows are in use; `links`
-        between rows, as source, target and type; and `context`. `info["edges"]` holds the pool's edge in each slot.
+    Observation: a row for each of `slots` edges. `info["edges"]` holds the pool's edge in each slot, and
+        `info["cut"]` counts those left out. "outlook" has a planner's estimates: `nodes`; `present`, which rows are
+        in use; `links` between rows, as source, target and type; and `context`. "graph" has facts alone: the
+        matchable `edges`, their `ends`, and `context`.
     Action: a slot to ask about, or `slots` itself for STOP. A masked action asks nothing and uses up one step.
     Reward: "expected", each step's change in expected weight over the no-query value, so that the return is Δ;
         "terminal", all of that at the end; or "realised", Δ of the transplants sampled at the end.
         It is 0 throughout on a pool whose no-query value is 0.
     Termination: on STOP, after `budget` steps, or when nothing is left to ask.
 
-    `candidates` is "matched" or "matchable", by default the first unless clearing is failure-aware. `gains` is
-    "solved" (exact one-step gains among the features) or "estimated" (no solve beyond the matching's own).
+    `candidates` is "matched" or "matchable", by default the first unless clearing is failure-aware. The outlook's
+    `gains` are "solved" (exact, and the default) or "estimated" (no solve beyond the matching's own).
     Other arguments go to `Problem`.
 
         env = gymnasium.make("kxgym/PreScreen-v0", pools="unos-like:train", budget=10)
@@ -59,37 +60,36 @@ class PreScreenEnv(PoolEnv[int | np.integer]):
         per_recipient: int | None = None,
         per_centre: int | None = None,
         reward: str = "expected",
+        observation: str = "outlook",
         candidates: str | None = None,
-        gains: str = "solved",
-        slots: int = 128,
+        gains: str | None = None,
+        slots: int | None = None,
         render_mode: str | None = None,
         **problem: Any,
     ) -> None:
         super().__init__(pools, render_mode)
-        candidates = candidates or ("matchable" if problem.get("policy") == "failure-aware" else "matched")
-        slots = check_count("slots", slots, 1)
-        for name, value, choices in (
-            ("reward", reward, REWARDS),
-            ("candidates", candidates, ("matched", "matchable")),
-            ("gains", gains, ("solved", "estimated")),
-        ):
-            if value not in choices:
-                raise InputError(f"unknown {name} {value!r}; choose from {', '.join(choices)}")
-        self.limits = Limits(budget, per_recipient, per_centre)
-        self.slots = self.stop_action = slots
-        self.observation_space = observation_space(slots, len(NODE_FEATURES), len(CONTEXT_FEATURES))
-        self.action_space = spaces.Discrete(slots + 1)
-        self._reward, self._candidates, self._settings = reward, candidates, problem_arguments(problem)
-        self._swaps = solved_swaps if gains == "solved" else repaired_swaps
-        self._problem: Problem | None = None
+        if reward not in REWARDS:
+            raise InputError(f"unknown reward {reward!r}; choose from {', '.join(REWARDS)}")
+        self.observer = PreScreenObserver(observation, slots, candidates, gains)
+        self.limits, self._reward = Limits(budget, per_recipient, per_centre), reward
+        self.slots = self.stop_action = self.observer.size
+        self.observation_space, self.action_space = self.observer.space(), spaces.Discrete(self.slots + 1)
+        # A saved model keeps its spaces, and so can tell `agents.from_policy` what their shapes do not.
+        vars(self.observation_space)["made_with"] = {"candidates": candidates, "gains": gains}
+        settings = problem_arguments(problem)
         for pool in self._trial_pools(problem.get("outcomes")):
-            State(Problem(pool, **self._settings), self.limits)
+            State(Problem(pool, **settings), self.limits)
+        # The outlook's own solves dwarf those of a reset, so it keeps the latest problem alone.
+        self._kept = KeptProblems(settings, _KEPT_MEGABYTES if observation == "graph" and not callable(pools) else 0)
+        self._index: int | None = None
+
+    def _pool_at(self, index: int) -> Pool:
+        self._index = index
+        return self._kept.pool(index) or super()._pool_at(index)
 
     def _start(self, pool: Pool) -> State:
-        # A pool that comes again keeps its warm LP and its cache.
-        if self._problem is None or self._problem.pool is not pool:
-            self._problem = Problem(pool, **self._settings)
-        return State(self._problem, self.limits)
+        index, self._index = self._index, None
+        return State(self._kept.problem(index, pool), self.limits)
 
     def _begin(self, pool: Pool, seed: int) -> tuple[Observation, dict[str, Any]]:
         self.state = self._start(pool)
@@ -98,17 +98,18 @@ class PreScreenEnv(PoolEnv[int | np.integer]):
 
     def step(self, action: int | np.integer) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         action = int(self._checked(action))
-        before, legal, gain = self.state, bool(self._mask[action]), 0.0
+        before, legal, edge = self.state, bool(self._seen.mask[action]), None
         if not legal:
-            limits = replace(before.limits, budget=max(0, before.limits.budget - 1))
-            self.state = State(before.problem, limits, before.accepted, before.rejected)
+            self.state = before.less_budget(1)
         elif action != self.stop_action:
-            edge = self._view.edges[action]
-            self.state, gain = before.after(edge, bool(self._hidden.accepts[edge])), before.gain(edge)
+            edge = self._seen.edges.item(action)
+            self.state = before.after(edge, self._hidden.accepted(edge))
         observation = self._observe()
-        done = bool(action == self.stop_action or not self._mask[:-1].any())
+        done = bool(action == self.stop_action or not self._seen.mask[:-1].any())
         self._running = not done
-        info = self._info() | {"illegal": not legal, "expected_gain": self._relative(gain)}
+        info = self._info() | {"illegal": not legal}
+        if self.observer.observation == "outlook":  # which has solved for both answers already
+            info["expected_gain"] = 0.0 if edge is None else self._relative(before.gain(edge))
         return observation, self._relative(self._pay(before, done)), done, False, info
 
     def _pay(self, before: State, done: bool) -> float:
@@ -127,27 +128,19 @@ class PreScreenEnv(PoolEnv[int | np.integer]):
         return change / baseline if baseline else 0.0
 
     def _observe(self) -> Observation:
-        self._view = view_of(look_ahead(self.state, self._swaps(self.state)))
-        if self._candidates == "matchable":
-            self._view = with_all_matchable(self._view, self.state, self.slots)
-        observation = observe(self._view, self.slots)
-        self._mask = np.append(observation["nodes"][:, ASKABLE] > 0, True)
-        return observation
+        self._seen = self.observer.see(self.state)
+        return self._seen.observation
 
     def _info(self) -> dict[str, Any]:
         state = self.state
         return {
             "pool": state.problem.pool.name,
-            "edges": slot_edges(self._view.edges, self.slots),
-            "action_mask": self._mask.copy(),
+            "edges": self._seen.edges.copy(),
+            "action_mask": self._seen.mask.copy(),
+            "cut": self._seen.cut,
             "value": state.value,
             "delta": self._relative(state.value - state.problem.baseline),
         }
-
-    def action_masks(self) -> NDArray[np.bool_]:
-        """Which actions are legal now. STOP always is."""
-        self._check_begun()
-        return self._mask.copy()
 
     def graph(self, *, whole: bool = False) -> dict[str, NDArray[Any]]:
         """Arrays for `torch_geometric.data.Data`: the observed graph unpadded, or the `whole` compatibility graph.
@@ -155,8 +148,10 @@ class PreScreenEnv(PoolEnv[int | np.integer]):
         In the whole graph, `x` marks NDDs and `edge_attr` is weight, P_R, P_Q, P_N, matched, accepted, rejected.
         """
         self._check_begun()
+        if not whole and self.observer.observation == "graph":
+            return edge_graph_arrays(self._seen.observation)
         if not whole:
-            return graph_arrays(self._view)
+            return graph_arrays(self.observer.view(self.state))
         state, pool = self.state, self.state.problem.pool
         flags = [
             np.isin(np.arange(pool.n_edges), list(s)) for s in (state.matching.edges, state.accepted, state.rejected)

@@ -8,9 +8,9 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from kxgym.envs.episodes import Observation, PoolEnv, PoolGenerator, slot_edges
-from kxgym.envs.observation import graph_arrays, observation_space, observe
-from kxgym.envs.query_commit.features import CONTEXT_FEATURES, NODE_FEATURES, SLOTS, view_of
+from kxgym.envs.episodes import PoolEnv, PoolGenerator
+from kxgym.envs.observation import Observation, graph_arrays
+from kxgym.envs.query_commit.features import SLOTS, residual_space, see_residual, view_of
 from kxgym.envs.query_commit.viewer import draw_figure, draw_text
 from kxgym.errors import check_count, check_known
 from kxgym.outcomes import OutcomeSpec, resolve_outcomes
@@ -53,7 +53,7 @@ class QueryCommitEnv(PoolEnv[int | np.integer]):
         for pool in self._trial_pools(outcomes):
             resolve_outcomes(outcomes, pool)
         self.slots, self._outcomes = slots, outcomes
-        self.observation_space = observation_space(slots, len(NODE_FEATURES), len(CONTEXT_FEATURES))
+        self.observation_space = residual_space(slots)
         self.action_space = spaces.Discrete(slots + 1)
 
     def _begin(self, pool: Pool, seed: int) -> tuple[Observation, dict[str, Any]]:
@@ -63,9 +63,9 @@ class QueryCommitEnv(PoolEnv[int | np.integer]):
 
     def step(self, action: int | np.integer) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         action = int(self._checked(action))
-        legal, reward, chance = bool(self.action_masks()[action]), 0.0, 0.0
-        if action < len(self._view.edges):
-            edge = self._view.edges[action]
+        legal, reward, chance = bool(self._seen.mask[action]), 0.0, 0.0
+        if legal and action < self.slots:
+            edge = self._seen.edges.item(action)
             reward, chance = float(self._exists[edge]), self.state.graph.p.item(edge)
             self.state = self.state.after(edge, bool(reward))
         self._steps_left -= 1
@@ -76,22 +76,14 @@ class QueryCommitEnv(PoolEnv[int | np.integer]):
         return observation, reward, done, truncated, info | {"illegal": not legal, "expected_gain": chance}
 
     def _observe(self) -> tuple[Observation, dict[str, Any]]:
-        self._view = view_of(self.state, self.slots)
-        edges = slot_edges(self._view.edges, self.slots)
-        info = {"pool": self.state.graph.pool.name, "edges": edges, "action_mask": self._mask()}
-        return observe(self._view, self.slots), info
-
-    def action_masks(self) -> NDArray[np.bool_]:
-        self._check_begun()
-        return self._mask()
-
-    def _mask(self) -> NDArray[np.bool_]:
-        return np.append(np.arange(self.slots) < len(self._view.edges), not self._view.edges)
+        self._seen = seen = see_residual(self.state, self.slots)
+        info = {"pool": self.state.graph.pool.name, "edges": seen.edges.copy(), "action_mask": seen.mask.copy()}
+        return seen.observation, info
 
     def graph(self) -> dict[str, NDArray[Any]]:
         """The observed graph, as arrays for `torch_geometric.data.Data`."""
         self._check_begun()
-        return graph_arrays(self._view)
+        return graph_arrays(view_of(self.state, self.slots))
 
     def _text(self) -> str:
         return draw_text(self.state)

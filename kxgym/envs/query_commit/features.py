@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
+from gymnasium import spaces
 
+from kxgym.envs.observation import Seen, observation_space, observe, slot_edges
 from kxgym.exchanges import best_matching
 from kxgym.outlook.features import FEATURE_BOUND, View
 from kxgym.query_commit import CommitState
@@ -43,3 +45,13 @@ def view_of(state: CommitState, slots: int = SLOTS) -> View:
     context = np.array([len(likely) / 10, np.log1p(len(p)) / 4, p.mean() if len(p) else 0])
     nodes, context = (array.clip(-FEATURE_BOUND, FEATURE_BOUND).astype(np.float32) for array in (nodes, context))
     return View(state.edges[shown].tolist(), nodes, np.hstack(links).astype(np.int64), context, 1.0)
+
+
+def residual_space(slots: int) -> spaces.Dict:
+    return observation_space(slots, len(NODE_FEATURES), len(CONTEXT_FEATURES))
+
+
+def see_residual(state: CommitState, slots: int) -> Seen:
+    view = view_of(state, slots)
+    mask = np.append(np.arange(slots) < len(view.edges), not view.edges)
+    return Seen(observe(view, slots), mask, slot_edges(view.edges, slots), len(state.edges) - len(view.edges))
