@@ -20,6 +20,7 @@ TABLE: dict[str, dict[str, tuple[str, str]]] = {
         "lookahead": ("prescreen.lookahead:Lookahead", "shallow search with a plan for the rest of the budget"),
         "gnn": ("gnn.agent:Gnn", "a graph network, one forward pass a decision"),
         "gnn-fast": ("gnn.agent:GnnFast", "the network with no extra solves, for large pools"),
+        "gnn-graph": ("gnn.graph_agent:GnnGraph", "a graph network on facts alone, with no extra solves"),
         "gnn-mcts": ("gnn.mcts:GnnMcts", "tree search with the network as prior and value"),
         "none": ("prescreen.baselines:NoQueries", "single-stage: no queries"),
         "single-random": ("prescreen.baselines:SingleRandom", "single-stage: random matchable edges"),
@@ -58,7 +59,7 @@ TABLE: dict[str, dict[str, tuple[str, str]]] = {
 def make_agent(spec: str, env: str = "prescreen") -> Any:
     """An agent from `NAME`, `package.module:Class` or `file.py:Class`, each with any `:option=value` after it.
 
-    `gnn:DIR` is short for `gnn:weights=DIR`.
+    `gnn:DIR` is short for `gnn:weights=DIR`, and `sb3:PATH` is a saved Stable-Baselines3 model.
     """
     if env not in TABLE:
         raise InputError(f"unknown env {env!r}; choose from {', '.join(TABLE)}")
@@ -67,8 +68,8 @@ def make_agent(spec: str, env: str = "prescreen") -> Any:
     while len(parts) > 1 and "=" in parts[-1] and parts[-1].partition("=")[0].replace("-", "_").isidentifier():
         name, _, text = parts.pop().partition("=")
         options[name.replace("-", "_")] = _option(text)
-    if parts[0] in TABLE[env]:
-        module, _, name = TABLE[env][parts[0]][0].partition(":")
+    if parts[0] in TABLE[env] or (parts[0] == "sb3" and len(parts) > 1):
+        module, _, name = (TABLE[env][parts[0]][0] if parts[0] != "sb3" else "wrapped.agent:from_zip").partition(":")
         with IMPORTING:
             kind = getattr(importlib.import_module(f"agents.{module}"), name)
         if len(parts) > 1:
@@ -76,7 +77,11 @@ def make_agent(spec: str, env: str = "prescreen") -> Any:
     elif len(parts) > 1:
         kind = users_object(":".join(parts[:-1]), parts[-1])
     else:
-        raise InputError(f"unknown agent {spec!r}; choose from {', '.join(TABLE[env])}, or give file.py:Class")
+        raise InputError(
+            f"unknown agent {spec!r}; choose from {', '.join(TABLE[env])}, or give file.py:Class or sb3:PATH"
+        )
+    if not isinstance(kind, type) and (is_agent(kind) or _is_policy(kind)):
+        return as_agent(kind, env, **options)
     try:
         inspect.signature(kind).bind(**options)
     except TypeError as error:
@@ -88,9 +93,33 @@ def make_agent(spec: str, env: str = "prescreen") -> Any:
         raise
     except Exception as error:
         raise InputError(f"agent {spec!r} could not be made: {error!r}") from error
-    if not hasattr(agent, "act") and not hasattr(agent, "select"):
+    if not is_agent(agent) and not hasattr(agent, "predict") and not callable(agent):
         raise InputError(f"agent {spec!r} needs a method act(state, rng) or select(state, rng)")
-    return agent
+    return as_agent(agent, env)
+
+
+def is_agent(thing: object) -> bool:
+    return hasattr(thing, "act") or hasattr(thing, "select")
+
+
+def _is_policy(thing: Any) -> bool:
+    """A model, or a function of an observation and a mask; any other function makes an agent."""
+    if hasattr(thing, "predict") or not callable(thing):
+        return True
+    return "mask" in "".join(list(inspect.signature(thing).parameters)[1:2])
+
+
+def as_agent(thing: Any, env: str, **options: Any) -> Any:
+    """An agent as it is, and a model or a function through `from_policy`."""
+    if not is_agent(thing):
+        from agents.wrapped.agent import from_policy
+
+        thing = from_policy(thing, **options)
+    elif options:
+        raise InputError(f"an agent that is made already takes no options, such as {min(options)}")
+    if hasattr(thing, "observers"):
+        thing.check(env)
+    return thing
 
 
 def _option(text: str) -> object:

@@ -5,6 +5,7 @@ import gymnasium
 from kxgym.crossmatch import CrossmatchState
 from kxgym.errors import InputError, KxgymError, LimitError
 from kxgym.formats import read_pool, write_pool
+from kxgym.formats.frames import from_networkx, from_pandas, to_networkx, to_pandas
 from kxgym.generators import erdos_renyi, saidman, unos_like
 from kxgym.matching import Matching
 from kxgym.outcomes import Outcomes
@@ -31,10 +32,14 @@ __all__ = [
     "State",
     "bernstein_samples",
     "erdos_renyi",
+    "from_networkx",
+    "from_pandas",
     "hoeffding_samples",
     "load_pools",
     "read_pool",
     "saidman",
+    "to_networkx",
+    "to_pandas",
     "unos_like",
     "write_pool",
 ]

@@ -20,6 +20,11 @@ def id_text(value: object) -> str:
     return str(value)
 
 
+def is_blank(value: object) -> bool:
+    # By its text, which also covers pandas' own missing values.
+    return value is None or (str(value) in ("nan", "<NA>", "NaT") and not isinstance(value, str))
+
+
 def number_in(id_: str) -> str | None:
     """The whole number that an id spells, without leading zeros or a float's ending."""
     found = re.fullmatch(r"0*(\d+?)(\.0)?", id_, re.ASCII)

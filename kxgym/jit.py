@@ -16,8 +16,11 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 @cache
-def _sources_key() -> str:
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
+def _sources_key(package: str) -> str:
+    """Of the files with kernels in this package and in ours, which it may build on."""
+    ours = Path(__file__).parent
+    folders = dict.fromkeys([ours, ours.with_name(package)])
+    sources = (path.read_bytes() for folder in folders for path in sorted(folder.rglob("*.py")))
     return f"{text_key(b''.join(text for text in sources if re.search(rb'(?m)^@compiled', text))):016x}"
 
 
@@ -25,7 +28,7 @@ def compiled(function: F) -> F:
     """A kernel may use other kernels, and constants from any file that holds one."""
     # Numba bakes callees into their callers, yet checks only the caller's own file. It names its cache files after
     # the function, so a name that holds a hash of every kernel's file keeps old code out.
-    function.__qualname__ += f"_{_sources_key()}"
+    function.__qualname__ += f"_{_sources_key(function.__module__.partition('.')[0])}"
     try:
         return cast(F, numba.njit(cache=True)(function))
     except RuntimeError:  # nowhere to keep the cache

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from kxgym.errors import InputError, LimitError
 from kxgym.hashing import mix, text_key
-from kxgym.ids import common_spellings, id_text, lookalikes, number_in, some
+from kxgym.ids import common_spellings, id_text, is_blank, lookalikes, number_in, some
 
 MAX_PEOPLE = 50_000
 MAX_EDGES = 5_000_000
@@ -117,9 +117,9 @@ class Pool:
     ) -> Pool:
         """A pool from (source, target, weight) rows, in which one id names both members of a pair."""
         given, listed = [tuple(edge) for edge in edges], list(ndds)
-        if wrong := next((edge for edge in given if len(edge) != 3 or any(map(_is_blank, edge))), None):
+        if wrong := next((edge for edge in given if len(edge) != 3 or any(map(is_blank, edge))), None):
             raise InputError(f"an edge is a source, a target and a weight, with none of them blank, not {wrong!r}")
-        known = [ndd for ndd in listed if not _is_blank(ndd)]
+        known = [ndd for ndd in listed if not is_blank(ndd)]
         notes = [f"blanks among the NDDs were left out ({len(listed) - len(known)})"] * (len(known) < len(listed))
         (sources, targets, free_ids), changed = _as_ids([e[0] for e in given], [e[1] for e in given], known)
         if changed:
@@ -231,11 +231,6 @@ class Pool:
 
     def __repr__(self) -> str:
         return f"Pool({self.name!r}, {self.n_pairs} pairs, {self.n_ndds} NDDs, {self.n_edges} edges)"
-
-
-def _is_blank(value: object) -> bool:
-    # By its text, which also covers pandas' own missing values.
-    return value is None or (str(value) in ("nan", "<NA>", "NaT") and not isinstance(value, str))
 
 
 def _as_ids(*columns: list[Any]) -> tuple[list[list[str]], list[str]]:

@@ -29,8 +29,8 @@ def users_object(where: str, name: str) -> Any:
             found = getattr(_from_file(Path(where)) if where.endswith(".py") else _from_module(where), name, None)
     except Exception as error:
         raise InputError(f"{where}: cannot be loaded: {error!r}") from error
-    if not callable(found):
-        raise InputError(f"{where} has no class or function {name!r}")
+    if found is None:
+        raise InputError(f"{where} defines no {name!r}")
     return found
 
 

@@ -23,10 +23,13 @@ def _settings(args: Namespace) -> Settings:
     method = args.method or ("search" if args.env == "prescreen" else "ppo")
     if args.env != "prescreen" and method != "ppo":
         raise InputError(f"the {args.env} env trains with --method ppo only")
+    if args.env != "prescreen" and args.observation != "outlook":
+        raise InputError(f"the {args.env} env has no {args.observation} observation")
     if args.init and not args.message_passing:
         raise InputError("--init takes the network's shape from its weights, so --no-message-passing cannot go with it")
     return Settings(
         env=args.env,
+        observation=args.observation,
         method=method,
         preset=args.preset,
         seed=args.seed,
@@ -35,7 +38,7 @@ def _settings(args: Namespace) -> Settings:
         pools=tuple(pool if pool in SUITES else os.path.abspath(pool) for pool in args.pools),
         encoding=args.encoding,
         reading={k: v for k, v in cli.read_options(args).items() if v and k != "encoding"},
-        init=args.init if args.init in (None, "gnn") else os.path.abspath(args.init),
+        init=args.init if args.init in (None, "gnn", "gnn-graph") else os.path.abspath(args.init),
         problem=cli.problem_settings(args),
     )
 
@@ -67,8 +70,8 @@ def train(args: Namespace) -> None:
     if args.json:
         cli.print_json({"out": str(folder), "summary": summary, "history": trainer.history})
     else:
-        evaluate = args.prog.replace("train", "eval")
-        cli.say(f"Saved in {folder}. Use it with: {evaluate} --env {settings.env} --agents gnn:{folder}")
+        evaluate, agent = args.prog.replace("train", "eval"), f"{next(iter(trainer.networks))}:{folder}"
+        cli.say(f"Saved in {folder}. Use it with: {evaluate} --env {settings.env} --agents {agent}")
         cli.say(f"On held-out pools ({summary[0]['outcomes'] or 'their own'} outcomes):")
         print_summary(summary, KINDS[settings.env].score_label, summary[0]["agent"])
 
@@ -78,6 +81,9 @@ def _parser(prog: str = "python -m train") -> ArgumentParser:
     parser.set_defaults(handler=train, prog=prog)
     parser.add_argument("--out", type=Path, metavar="DIR", help="the run's folder (default: a new one under runs/)")
     parser.add_argument("--env", choices=("prescreen", "query-commit"), default="prescreen")
+    parser.add_argument(
+        "--observation", choices=("outlook", "graph"), default="outlook", help="graph trains gnn-graph on facts alone"
+    )
     parser.add_argument("--method", choices=("search", "ppo"), help="expert iteration (the default), or MaskablePPO")
     parser.add_argument("--preset", choices=list(PRESETS), default="default", help="how long to train")
     parser.add_argument("--pools", nargs="+", default=[], help="your own match runs, which are split by date")

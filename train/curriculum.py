@@ -80,9 +80,22 @@ def draw_episode(pool: Pool, settings: Settings, rng: np.random.Generator) -> St
     outcomes = models[-1] if rng.random() < 0.65 else models[0]
     if not settings.pools:
         pool = replace(pool, weights=_weights(pool, rng))
-        if not settings.problem.get("outcomes") and rng.random() < 0.1:
-            refused, accepted = rng.uniform(0.15, 0.6), rng.uniform(0.7, 1)
-            outcomes = (refused, accepted, (1 - refused) * accepted * rng.uniform(0.7, 1.1))
+    return _start(pool, outcomes, settings, rng)
+
+
+def vary_episode(start: State, settings: Settings, rng: np.random.Generator) -> State:
+    """Another start on the same graph, which shares the solver where the rule ignores the probabilities."""
+    pool, models = start.problem.pool, outcome_models([start.problem.pool], settings.problem)
+    other = _start(pool, models[rng.integers(len(models))], settings, rng)
+    if not start.problem.rules.failure_aware:
+        other.problem.clearing = start.problem.clearing
+    return other
+
+
+def _start(pool: Pool, outcomes: Any, settings: Settings, rng: np.random.Generator) -> State:
+    if not settings.pools and not settings.problem.get("outcomes") and rng.random() < 0.1:
+        refused, accepted = rng.uniform(0.15, 0.6), rng.uniform(0.7, 1)
+        outcomes = (refused, accepted, (1 - refused) * accepted * rng.uniform(0.7, 1.1))
     # Every episode passes through the small budgets on its way down, so starts lean to the larger ones.
     budget = int(rng.integers(6, 13) if rng.random() < 0.7 else rng.integers(1, max(MAX_BUDGET, settings.budget) + 1))
     return State(Problem(pool, **(settings.problem | {"outcomes": outcomes})), Limits(budget))

@@ -7,20 +7,19 @@ from typing import Any, SupportsFloat
 
 import gymnasium
 import numpy as np
-import torch
 from sb3_contrib import MaskablePPO
-from sb3_contrib.common.maskable.policies import MaskableMultiInputActorCriticPolicy
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.monitor import Monitor
-from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.vec_env import DummyVecEnv
-from torch import Tensor, nn
 
-from agents.gnn.agent import corrected, one_thread, planned_worth
-from agents.gnn.network import MASKED, Graphs, Network
+from agents.gnn.agent import one_thread
+from agents.gnn.graph_network import GraphNetwork
+from agents.gnn.network import Network
+from agents.gnn.policy import GraphPolicy
 from kxgym import Pool, State
 from kxgym.envs.observation import Observation
 from kxgym.envs.prescreen.env import PreScreenEnv
+from kxgym.envs.prescreen.graph import SLOTS
 from kxgym.outlook.features import mean_matched_utility
 from train.curriculum import draw_episode
 from train.settings import Settings
@@ -31,60 +30,31 @@ _ENVS = 8
 class VariedPreScreen(PreScreenEnv):
     """Varies the budget, weights and outcomes, and pays each query's expected gain in mean edge weights."""
 
-    def __init__(self, pools: Sequence[Pool], settings: Settings, gains: str) -> None:
+    def __init__(self, pools: Sequence[Pool], settings: Settings, gains: str | None) -> None:
         self._run = settings
-        super().__init__(lambda rng: pools[int(rng.integers(len(pools)))], gains=gains, slots=96)
+        seen: dict[str, Any] = (
+            {"gains": gains, "slots": 96} if gains else {"observation": "graph", "slots": _slots(pools, settings)}
+        )
+        super().__init__(lambda rng: pools[int(rng.integers(len(pools)))], candidates="matched", **seen)
 
     def _start(self, pool: Pool) -> State:
         return draw_episode(pool, self._run, self.np_random)
 
     def step(self, action: int | np.integer) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        scale = mean_matched_utility(self.state)
+        before = self.state
         observation, _, done, truncated, info = super().step(action)
-        return observation, info["expected_gain"] * self.state.problem.baseline / scale, done, truncated, info
+        gain = sum(map(before.gain, self.state.asked - before.asked))
+        return observation, gain / mean_matched_utility(before), done, truncated, info
 
 
-class GraphExtractor(BaseFeaturesExtractor):
-    """Runs the network on padded observations. Its "features" are the action logits, then the value."""
-
-    def __init__(self, space: gymnasium.spaces.Dict, network: Network, env: str) -> None:
-        super().__init__(space, (space["present"].shape or (0,))[0] + 2)
-        self.network, self.env = network, env
-
-    def forward(self, observations: dict[str, Tensor]) -> Tensor:
-        nodes, links, context = observations["nodes"], observations["links"].long(), observations["context"]
-        # The network reads the askable nodes alone, and those come first.
-        present = nodes[:, :, self.network.shape.askable] > 0
-        sizes = present.sum(1)
-        used = (links[:, :, 2] >= 0) & (links[:, :, :2].amax(2) < sizes[:, None])
-        flat = links[used].T.clone()
-        flat[:2] += (sizes.cumsum(0) - sizes)[used.nonzero()[:, 0]]
-        scores = self.network(Graphs(nodes[present], flat, present.nonzero()[:, 0], context))
-        logits = torch.full(present.shape, MASKED, device=context.device).masked_scatter(present, scores.nodes)
-        # The value head corrects an estimate in the context, as it does for the search.
-        if self.env == "prescreen":
-            value = corrected(planned_worth(context), scores.value)
-        else:
-            value = 10 * context[:, 0] + scores.value
-        return torch.cat([logits, scores.stop[:, None], value[:, None]], 1)
+def _slots(pools: Sequence[Pool], settings: Settings) -> int:
+    """Enough for every matched edge."""
+    return max(SLOTS, *(pool.n_pairs for pool in pools)) if settings.pools else SLOTS
 
 
-class _Columns(nn.Module):
-    def __init__(self, columns: slice) -> None:
-        super().__init__()
-        self.columns = columns
-
-    def forward(self, features: Tensor) -> Tensor:
-        return features[:, self.columns]
-
-
-class GraphPolicy(MaskableMultiInputActorCriticPolicy):
-    def _build(self, lr_schedule: Any) -> None:
-        super()._build(lr_schedule)
-        self.action_net, self.value_net = _Columns(slice(0, -1)), _Columns(slice(-1, None))  # type: ignore[assignment]
-
-
-def improve(network: Network, pools: Sequence[Pool], settings: Settings, gains: str, seed: int) -> dict[str, float]:
+def improve(
+    network: Network | GraphNetwork, pools: Sequence[Pool], settings: Settings, gains: str | None, seed: int
+) -> dict[str, float]:
     """One round of PPO, in place. Returns Stable-Baselines3's own figures for it."""
 
     def make_env() -> gymnasium.Env[Any, Any]:
@@ -103,13 +73,8 @@ def improve(network: Network, pools: Sequence[Pool], settings: Settings, gains: 
         gamma=1.0,
         gae_lambda=0.8,
         seed=seed,
-        device=network.prior.device,
-        policy_kwargs={
-            "net_arch": [],
-            "ortho_init": False,
-            "features_extractor_class": GraphExtractor,
-            "features_extractor_kwargs": {"network": network, "env": settings.env},
-        },
+        device=next(network.parameters()).device,
+        policy_kwargs={"features_extractor_kwargs": {"network": network}},
     )
     model.set_logger(Logger(None, []))
     with one_thread():

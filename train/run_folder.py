@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import shutil
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from torch import Tensor
+from torch import Tensor, nn
 
 from agents.gnn.checkpoint import load_tensors, save_tensors
-from agents.gnn.network import Network
 from eval.journal.store import is_empty, read_document
 from kxgym import InputError
 from kxgym.formats.output import write_json
@@ -64,12 +64,12 @@ def remove_search_data(folder: Path) -> None:
         (folder / "data").rmdir()
 
 
-def save_state(folder: Path, networks: dict[str, Network], history: History) -> None:
+def save_state(folder: Path, networks: Mapping[str, nn.Module], history: History) -> None:
     tensors = {f"{name}/{key}": t for name, network in networks.items() for key, t in network.state_dict().items()}
     save_tensors(folder / STATE_FILE, tensors, {"format": STATE_FORMAT, "version": VERSION, "history": history})
 
 
-def load_state(folder: Path, networks: dict[str, Network]) -> History:
+def load_state(folder: Path, networks: Mapping[str, nn.Module]) -> History:
     """Bring the networks to the last finished round, and return the rounds so far."""
     path = folder / STATE_FILE
     if not path.exists():

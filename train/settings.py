@@ -47,6 +47,18 @@ PRESETS = {
         episodes=4,
     ),
 }
+# For the graph observation, the shipped `gnn` gives the labels, with no search.
+GRAPH_PRESETS = {
+    "tiny": Preset((Round(1, (), 2), Round(0, (), 1)), ppo_steps=256, validation=2, test=3, episodes=2),
+    "default": Preset((Round(10, (), 2, rate=3e-3),) * 3, ppo_steps=8_192, validation=24, test=100, episodes=4),
+    "full": Preset(
+        (Round(400, (), 2, rate=3e-3), *(Round(0, (), 2, rate) for rate in (2.5e-3, 2e-3, 1e-3))),
+        ppo_steps=102_400,
+        validation=60,
+        test=100,
+        episodes=4,
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -64,15 +76,17 @@ class Settings:
     init: str | None = None
     problem: dict[str, Any] = field(default_factory=dict)
     reading: dict[str, Any] = field(default_factory=dict)
+    observation: str = "outlook"
 
     @property
     def plan(self) -> Preset:
-        return PRESETS[self.preset]
+        return (GRAPH_PRESETS if self.observation == "graph" else PRESETS)[self.preset]
 
     def command(self) -> str:
         """A command that repeats the run."""
         words = ["python", "-m", "train", "--env", self.env, "--method", self.method, "--preset", self.preset]
         words += ["--seed", str(self.seed), *["--no-message-passing"] * (not self.message_passing)]
+        words += ["--observation", self.observation] * (self.observation != "outlook")
         options = {"budget": self.budget, "encoding": self.encoding, "init": self.init, **self.problem}
         for name, value in options.items():
             flag = name.replace("_", "-")

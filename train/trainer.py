@@ -5,7 +5,9 @@ from __future__ import annotations
 import copy
 import math
 import time
+from collections.abc import Callable, Iterable
 from dataclasses import asdict, replace
+from functools import cache
 from multiprocessing.pool import ThreadPool
 from pathlib import Path
 from typing import Any
@@ -15,24 +17,32 @@ import torch
 
 import kxgym
 from agents.gnn.agent import Gnn, one_thread
-from agents.gnn.checkpoint import FAST_POLICY_FILE, POLICY_FILE, load_policy, save_policy, shipped
+from agents.gnn.checkpoint import FAST_POLICY_FILE, POLICY_FILE, load_graph_policy, load_policy, save_policy, shipped
+from agents.gnn.graph_agent import GnnGraph
+from agents.gnn.graph_network import GraphNetwork, GraphShape
 from agents.gnn.network import Network, Shape
 from eval.executor import Executor, progress
 from eval.runner import KINDS
 from eval.scoring.task import Row
-from kxgym import InputError, Problem, cli
+from kxgym import InputError, Pool, Problem, cli
 from kxgym.formats.output import write_json
 from kxgym.hashing import seeded
 from train import curves, run_folder
 from train.curriculum import outcome_models, split_pools
 from train.distil import distil
-from train.examples import Example, ShardTask, gather, load_shard, save_shard
+from train.examples import ShardTask, gather, load_shard, save_shard
+from train.graph_examples import SHARD_POOLS, GraphShardTask, gather_graphs, load_graph_shard, save_graph_shard
 from train.ppo import improve
 from train.scoring import score
 from train.settings import SHARD_EPISODES, Settings
 
 # For each network: its file in a run, and the gains that it sees.
-NETWORKS = {"gnn": (POLICY_FILE, "solved"), "gnn-fast": (FAST_POLICY_FILE, "estimated")}
+NETWORKS: dict[str, tuple[str, str | None]] = {
+    "gnn": (POLICY_FILE, "solved"),
+    "gnn-fast": (FAST_POLICY_FILE, "estimated"),
+    "gnn-graph": (POLICY_FILE, None),
+}
+AnyNetwork = Network | GraphNetwork
 RIVALS = {"prescreen": ("greedy", "random", "single-greedy"), "query-commit": ("min-avg-degree", "clairvoyant")}
 
 
@@ -53,17 +63,23 @@ class Trainer:
         except (RuntimeError, AssertionError, ImportError) as error:
             raise InputError(f"the device {device!r} cannot be used: {str(error).splitlines()[0]}") from None
         torch.manual_seed(settings.seed)
-        names = list(NETWORKS) if settings.env == "prescreen" else ["gnn"]
+        self._graph = settings.observation == "graph"
+        names = ["gnn-graph"] if self._graph else ["gnn", "gnn-fast"] if settings.env == "prescreen" else ["gnn"]
         self.networks = {name: self._first_network(name, resume).to(device) for name in names}
         self.history = run_folder.load_state(folder, self.networks) if resume else []
 
-    def _first_network(self, name: str, resume: bool) -> Network:
+    def _load(self, path: Path) -> AnyNetwork:
+        return load_graph_policy(path)[0] if self._graph else load_policy(path, self.settings.env)[0]
+
+    def _first_network(self, name: str, resume: bool) -> AnyNetwork:
         settings, own = self.settings, self.folder / NETWORKS[name][0]
         if resume and (self.folder / run_folder.STATE_FILE).exists():  # for its shape: the state has the weights
-            return load_policy(own, settings.env)[0]
+            return self._load(own)
         if settings.init:
-            source = shipped(name) if settings.init == "gnn" else Path(settings.init)
-            return load_policy(source / NETWORKS[name][0] if source.is_dir() else source, settings.env)[0]
+            source = shipped(name) if settings.init in ("gnn", "gnn-graph") else Path(settings.init)
+            return self._load(source / NETWORKS[name][0] if source.is_dir() else source)
+        if self._graph:
+            return GraphNetwork(GraphShape(message_passing=settings.message_passing))
         shape = Shape()
         if settings.env == "query-commit":
             from agents.query_commit.gnn import SHAPE as shape
@@ -82,7 +98,7 @@ class Trainer:
             cli.tell(f"round {number}/{rounds} ({time.monotonic() - start:.0f} s), validation: {scores}")
         agents: dict[str, Any] = {name: name for name in RIVALS[self.settings.env]}
         for name in self.networks:
-            agents[name] = self._agent(name, load_policy(self.folder / NETWORKS[name][0], self.settings.env)[0])
+            agents[name] = self._agent(name, self._load(self.folder / NETWORKS[name][0]))
         summary = score(agents, self.split.test, self.settings, executor, final=True)
         write_json(self.folder / "results.json", {"format": "kxgym-run-results", "version": 1, "summary": summary})
         run_folder.remove_search_data(self.folder)
@@ -92,45 +108,72 @@ class Trainer:
         settings = self.settings
         figures: dict[str, float] = {}
         # PPO starts from one round of imitation, unless it is given weights or has no search to imitate.
-        if settings.method == "ppo" and (number > 1 or settings.init or settings.env != "prescreen"):
+        # On the graph observation it starts from scratch, as the baseline that distillation is set against.
+        if settings.method == "ppo" and (number > 1 or settings.init or settings.env != "prescreen" or self._graph):
             for name, network in self.networks.items():
                 seed = int(seeded("ppo", settings.seed, number).integers(2**31))
                 found = improve(network, self.split.train, settings, NETWORKS[name][1], seed)
                 figures |= {f"{name}/{key}": value for key, value in found.items()}
             return figures
-        examples, plan = self._search_data(number, executor), settings.plan.rounds[number - 1]
+        examples = (
+            {"gnn-graph": self._graph_data(number, executor)} if self._graph else self._search_data(number, executor)
+        )
+        plan = settings.plan.rounds[number - 1]
+        if not (count := len(next(iter(examples.values())))):
+            raise InputError("nothing can be matched in the training pools, so there is nothing to learn")
 
         def fit(name: str) -> dict[str, float]:
             rng = seeded("fit", settings.seed, number)
-            losses = distil(self.networks[name], examples[NETWORKS[name][1]], plan.epochs, plan.rate, rng)
+            losses = distil(self.networks[name], examples[name], plan.epochs, plan.rate, rng)
             return {f"{name}/{key}": value for key, value in asdict(losses).items()}
 
         # A thread for each network, and none within one, so that the weights do not depend on the number of cores.
         with one_thread(), ThreadPool(len(self.networks), torch.set_num_threads, (1,)) as threads:
             for found in threads.map(fit, self.networks):
                 figures |= found
-        return figures | {"examples": len(examples["solved"])}
+        return figures | {"examples": count}
 
-    def _search_data(self, number: int, executor: Executor) -> dict[str, list[Example]]:
+    def _search_data(self, number: int, executor: Executor) -> dict[str, list[Any]]:
         """Gather this round's shards, and return them with those of the earlier rounds that searched alike."""
-        settings, pools, rounds = self.settings, self.split.train, self.settings.plan.rounds[:number]
-        teacher = copy.deepcopy(self.networks["gnn"]).cpu() if number > 1 or settings.init else None
+        settings, rounds = self.settings, self.settings.plan.rounds[:number]
+        teacher: Any = copy.deepcopy(self.networks["gnn"]).cpu() if number > 1 or settings.init else None
         searches = [plan.widths for plan in rounds for _ in range(plan.shards)]
         alike = [i for i, widths in enumerate(searches) if widths == searches[-1]]
-        paths, tasks = {i: self.folder / "data" / f"{i:04}.safetensors" for i in alike}, []
-        for i in (i for i, path in paths.items() if not path.exists()):
-            drawn = seeded("pools", settings.seed, i).integers(len(pools), size=SHARD_EPISODES).tolist()
-            tasks.append(ShardTask(settings, i, [pools[j] for j in drawn], searches[i], teacher))
-        for place, shard in progress(executor.completed(gather, tasks), len(tasks), f"round {number}: searching"):
-            save_shard(paths[tasks[place].number], shard)
-        shards = [load_shard(path) for path in paths.values()]
-        examples = {gains: [example for shard in shards for example in shard[gains]] for gains in shards[0]}
-        if not examples["solved"]:
-            raise InputError("nothing can be matched in the training pools, so there is nothing to learn")
-        return examples
+        missing = self._missing(alike, SHARD_EPISODES)
+        tasks = {i: ShardTask(settings, i, pools, searches[i], teacher) for i, pools in missing.items()}
+        self._gather(gather, save_shard, tasks, executor, number)
+        shards = [load_shard(self._shard(i)) for i in alike]
+        return {name: [e for shard in shards for e in shard[str(NETWORKS[name][1])]] for name in self.networks}
 
-    def _agent(self, name: str, network: Network) -> Any:
+    def _graph_data(self, number: int, executor: Executor) -> list[Any]:
+        # A network from --init keeps its own shape, and so its own view of the graph.
+        settings = replace(self.settings, message_passing=self.networks["gnn-graph"].shape.message_passing)
+        numbers = range(sum(plan.shards for plan in settings.plan.rounds[:number]))
+        tasks = {i: GraphShardTask(settings, i, pools) for i, pools in self._missing(numbers, SHARD_POOLS).items()}
+        self._gather(gather_graphs, save_graph_shard, tasks, executor, number)
+        return [example for i in numbers for example in load_graph_shard(self._shard(i))]
+
+    def _shard(self, number: int) -> Path:
+        return self.folder / "data" / f"{number:04}.safetensors"
+
+    def _missing(self, shards: Iterable[int], size: int) -> dict[int, list[Pool]]:
+        """The shards that are not on disk yet, each with `size` pools."""
+        pools, pool_at = self.split.train, cache(self.split.train.__getitem__)
+        draws = {i: seeded("pools", self.settings.seed, i) for i in shards if not self._shard(i).exists()}
+        return {i: [pool_at(j) for j in rng.integers(len(pools), size=size).tolist()] for i, rng in draws.items()}
+
+    def _gather(
+        self, work: Callable[[Any], Any], save: Callable[[Path, Any], None], tasks: dict[int, Any], executor: Executor,
+        number: int,
+    ) -> None:  # fmt: skip
+        done = executor.completed(work, list(tasks.values()))
+        for place, shard in progress(done, len(tasks), f"round {number}: gathering"):
+            save(self._shard(list(tasks)[place]), shard)
+
+    def _agent(self, name: str, network: AnyNetwork) -> Any:
         network = copy.deepcopy(network).cpu()
+        if isinstance(network, GraphNetwork):
+            return GnnGraph(network)
         if self.settings.env == "query-commit":
             from agents.query_commit.gnn import CommitGnn
 
@@ -159,7 +202,7 @@ class Trainer:
         settings = self.settings
         return {
             "env": settings.env,
-            "gains": NETWORKS[name][1],
+            **({"observation": "graph"} if self._graph else {"gains": NETWORKS[name][1]}),
             "command": settings.command(),
             "seed": settings.seed,
             "training_data": self.split.description,

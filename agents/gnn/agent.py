@@ -25,7 +25,7 @@ VALUE_GAIN = 5.0
 # Added to that estimate, in mean edge weights, so that a state with nothing in sight can still be worth something.
 VALUE_FLOOR = 0.2
 # About how much worse a query is, in mean edge weights, for each unit that its score is lower.
-_LOGIT_WORTH = 0.012
+LOGIT_WORTH = 0.012
 # Training seldom meets more askable edges than this. In such a crowd, the network chooses from a shortlist.
 _CROWD, _SHORTLIST = 40, 20
 Number = TypeVar("Number", float, torch.Tensor)
@@ -104,7 +104,7 @@ def estimates(network: Network, outlooks: Sequence[Outlook]) -> list[Estimate]:
         own = logits[start : start + len(view.edges)]
         order = (-own).argsort(kind="stable")
         worth = view.scale * corrected(outlook.worth / view.scale, value)
-        shortfalls = view.scale * _LOGIT_WORTH * (own[order[0]] - own[order]).astype(np.float64)
+        shortfalls = view.scale * LOGIT_WORTH * (own[order[0]] - own[order]).astype(np.float64)
         found.append(Estimate(max(worth, 0.0), [view.edges[i] for i in order.tolist()], shortfalls.tolist()))
         start += len(view.edges)
     return found

@@ -6,12 +6,13 @@ import hashlib
 import json
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import safetensors
 import safetensors.torch
 import torch
 
+from agents.gnn.graph_network import GraphNetwork, GraphShape
 from agents.gnn.network import Network, Shape
 from kxgym import InputError
 from kxgym.cli.packages import ROOT
@@ -22,6 +23,7 @@ from kxgym.outlook.features import CONTEXT_FEATURES, FEATURE_VERSION, LINK_TYPES
 FORMAT, VERSION = "kxgym-policy", 1
 POLICY_FILE, FAST_POLICY_FILE = "policy.safetensors", "policy-fast.safetensors"
 Card = dict[str, Any]
+Net = TypeVar("Net", Network, GraphNetwork)
 
 
 def shipped(name: str) -> Path:
@@ -60,7 +62,7 @@ def load_tensors(path: Path, kind: str, version: int) -> tuple[dict[str, torch.T
     return tensors, card
 
 
-def save_policy(path: Path, network: Network, details: Card) -> None:
+def save_policy(path: Path, network: Network | GraphNetwork, details: Card) -> None:
     """Write the weights, and a readable copy of their card beside them."""
     card = {"format": FORMAT, "version": VERSION, "feature_version": FEATURE_VERSION, "shape": asdict(network.shape)}
     write_json(path.with_suffix(".json"), save_tensors(path, network.state_dict(), details | card))
@@ -68,23 +70,36 @@ def save_policy(path: Path, network: Network, details: Card) -> None:
 
 def load_policy(source: str | Path, env: str = "prescreen") -> tuple[Network, Card]:
     """A network from a run's folder or a weights file."""
+    network, card, path = _load(source, env, "outlook", Network, Shape)
+    sizes = (network.shape.node_features, network.shape.context_features, network.shape.link_types)
+    if env == "prescreen" and sizes != (len(NODE_FEATURES), len(CONTEXT_FEATURES), len(LINK_TYPES)):
+        raise InputError(f"{path}: the network reads other features than those of feature version {FEATURE_VERSION}")
+    return network, card
+
+
+def load_graph_policy(source: str | Path) -> tuple[GraphNetwork, Card]:
+    return _load(source, "prescreen", "graph", GraphNetwork, GraphShape)[:2]
+
+
+def _load(source: str | Path, env: str, observation: str, kind: type[Net], shaped: Any) -> tuple[Net, Card, Path]:
     path = Path(source) / POLICY_FILE if Path(source).is_dir() else Path(source)
     tensors, card = load_tensors(path, FORMAT, VERSION)
     if card.get("feature_version") != FEATURE_VERSION:
         raise InputError(f"{path}: trained on feature version {card.get('feature_version')}; this is {FEATURE_VERSION}")
     if card.get("env") != env:
         raise InputError(f"{path}: trained for the {card.get('env')} env, not for {env}")
+    if (own := card.get("observation", "outlook")) != observation:
+        raise InputError(
+            f"{path}: trained on the {own} observation, so it is for {'gnn-graph' if own == 'graph' else 'gnn'}"
+        )
     try:
-        shape = Shape(**card["shape"])
-        if not 0 <= shape.layers <= len(tensors) or not 0 < shape.width <= 4096:
+        shape = shaped(**card["shape"])
+        if not 0 <= shape.layers <= len(tensors) or not all(0 <= size <= 4096 for size in asdict(shape).values()):
             raise ValueError
-        network = Network(shape)
+        network = kind(shape)
         network.load_state_dict(tensors)
     except (KeyError, TypeError, ValueError, RuntimeError):
         raise InputError(f"{path}: the weights do not fit the network that their card describes") from None
-    sizes = (shape.node_features, shape.context_features, shape.link_types)
-    if env == "prescreen" and sizes != (len(NODE_FEATURES), len(CONTEXT_FEATURES), len(LINK_TYPES)):
-        raise InputError(f"{path}: the network reads other features than those of feature version {FEATURE_VERSION}")
     if not all(tensor.isfinite().all() for tensor in tensors.values()):
         raise InputError(f"{path}: the weights are not all finite")
-    return network.eval(), card
+    return network.eval(), card, path

@@ -112,10 +112,10 @@ class Network(nn.Module):
     def __init__(self, shape: Shape) -> None:
         super().__init__()
         self.shape, width = shape, shape.width
-        self.encode = _mlp(shape.node_features + shape.context_features, width, width)
+        self.encode = mlp(shape.node_features + shape.context_features, width, width)
         self.blocks = nn.ModuleList(Block(shape) for _ in range(shape.layers))
-        self.score = _mlp(width, width, 1)
-        self.summary = _mlp(2 * width + shape.context_features, width, 2)
+        self.score = mlp(width, width, 1)
+        self.summary = mlp(2 * width + shape.context_features, width, 2)
         self.prior = nn.Parameter(torch.tensor(2.0))
 
     def forward(self, graphs: Graphs) -> Scores:
@@ -132,5 +132,5 @@ class Network(nn.Module):
         return Scores(scores.masked_fill(askable == 0, MASKED), stop - 4, value)
 
 
-def _mlp(inputs: int, hidden: int, outputs: int) -> nn.Sequential:
+def mlp(inputs: int, hidden: int, outputs: int) -> nn.Sequential:
     return nn.Sequential(nn.Linear(inputs, hidden), nn.SiLU(), nn.Linear(hidden, outputs))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -212,13 +213,19 @@ def edge_values(pool: Pool) -> tuple[list[str], list[list[float]]]:
 
 
 def write(pool: Pool, path: Path) -> None:
+    write_table(path, rows_of(pool, cpra_cells(pool)))
+
+
+def rows_of(pool: Pool, cpra: Mapping[str, object]) -> list[list[object]]:
+    """The header, a row for each edge, and one for each person who has none."""
+
     def giver(donor: Donor) -> list[object]:
         return [donor.id, donor.recipient, donor.blood_group, donor.centre]
 
     def taker(person: Recipient) -> list[object]:
         return [person.id, person.blood_group, cpra[person.id], person.highly_sensitised, person.centre]
 
-    (names, values), cpra = edge_values(pool), cpra_cells(pool)
+    names, values = edge_values(pool)
     header = ["donor", "paired_recipient", "donor_blood_group", "donor_centre", "recipient", "recipient_blood_group"]
     rows: list[list[object]] = [[*header, "cpra", "highly_sensitised", "recipient_centre", "weight", *names]]
     for edge, numbers in enumerate(values):
@@ -227,4 +234,4 @@ def write(pool: Pool, path: Path) -> None:
     giving, taking = set(pool.edge_donor.tolist()), set(pool.edge_recipient.tolist())
     rows += [giver(donor) for i, donor in enumerate(pool.donors) if i not in giving]
     rows += [[None] * 4 + taker(person) for i, person in enumerate(pool.recipients) if i not in taking]
-    write_table(path, (row + [None] * (len(rows[0]) - len(row)) for row in rows))
+    return [row + [None] * (len(rows[0]) - len(row)) for row in rows]

@@ -1,0 +1,1 @@
+"""A user's own policy as an agent, for any of the envs."""

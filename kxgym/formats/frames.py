@@ -1,0 +1,140 @@
+"""Pools to and from pandas and networkx. Both are optional, and load only when they are asked for."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from kxgym.errors import InputError, KxgymError
+from kxgym.formats import edge_table
+from kxgym.formats.builder import PROBABILITIES, PoolBuilder
+from kxgym.formats.delimited import csv_text
+from kxgym.formats.documents import as_number, as_truth
+from kxgym.formats.text import Reading, located
+from kxgym.ids import id_text, is_blank, some
+from kxgym.pool import Donor, Pool
+
+_RECIPIENT = ("blood_group", "cpra", "highly_sensitised", "centre")
+
+
+def optional(name: str) -> Any:
+    try:
+        return import_module(name)
+    except ImportError:
+        raise KxgymError(f"this needs {name}: install it, or kxgym with its `frames` extra") from None
+
+
+def to_pandas(pool: Pool) -> Any:
+    """The plain table as a data frame: row `e` is edge `e`, and the people who have no edge follow."""
+    header, *rows = edge_table.rows_of(pool, {person.id: person.cpra for person in pool.recipients})
+    frame = optional("pandas").DataFrame(rows, columns=header)
+    frame.attrs |= {"name": pool.name, "cpra_scale": "percent", "exact_ids": True}
+    return frame
+
+
+def from_pandas(frame: Any, *, name: str | None = None, cpra_scale: str | None = None) -> Pool:
+    """A pool from a data frame with the columns of any edge table. `source` and `target` serve for the two ids."""
+    if not isinstance(frame, optional("pandas").DataFrame):
+        raise InputError(f"expected a data frame, not {type(frame).__name__}")
+    if not {"donor", "recipient"} & set(frame.columns):
+        frame = frame.rename(columns={"source": "donor", "target": "recipient"})
+    places = edge_table.LAYOUT.places(header := list(map(str, frame.columns)))
+    amounts = {places.get(column) for column in (*edge_table.LAYOUT.numbers, "cpra")}
+    rows = (
+        [None if is_blank(cell) else cell if place in amounts else id_text(cell) for place, cell in enumerate(row)]
+        for row in frame.itertuples(index=False, name=None)
+    )
+    reading = Reading(
+        cpra_scale=cpra_scale or frame.attrs.get("cpra_scale"), exact_ids=frame.attrs.get("exact_ids", False)
+    )
+    builder, name = PoolBuilder(), name or frame.attrs.get("name", "pool")
+    edge_table.read(csv_text([header, *rows]).encode(), Path(name), builder, reading)
+    if not builder.donors:
+        raise InputError("the data frame holds no donors")
+    return builder.build(name, reading.take_notes())
+
+
+def to_networkx(pool: Pool) -> Any:
+    """A `MultiDiGraph` of pairs, named by their recipients, and NDDs. An edge's key is its donor's id.
+
+    A node has `ndd`, its `donors` and its recipient's details. An edge has `weight`, `edge` (its number), and any
+    probabilities. An NDD who has some recipient's id is the node `("ndd", id)`.
+    """
+    graph = optional("networkx").MultiDiGraph(name=pool.name)
+    for person in pool.recipients:
+        graph.add_node(person.id, ndd=False, donors=[], **{key: getattr(person, key) for key in _RECIPIENT})
+    taken, nodes = set(graph), []
+    for donor in pool.donors:
+        nodes.append(node := donor.recipient or (("ndd", donor.id) if donor.id in taken else donor.id))
+        if donor.recipient is None:
+            graph.add_node(node, ndd=True, donors=[])
+        graph.nodes[node]["donors"].append({key: value for key, value in asdict(donor).items() if key != "recipient"})
+    names, values = edge_table.edge_values(pool)
+    for edge, numbers in enumerate(values):
+        giver, recipient = pool.ids(edge)
+        details = dict(zip(("weight", *names), numbers, strict=True))
+        graph.add_edge(nodes[pool.edge_donor[edge]], recipient, giver, edge=edge, **details)
+    return graph
+
+
+def from_networkx(graph: Any, *, name: str | None = None) -> Pool:
+    """A pool from a directed graph of pairs and NDDs, such as `to_networkx` gives.
+
+    Without `ndd` marks, a node that no edge enters is an NDD. Without weights, each is 1. The pool's notes say so.
+    """
+    if not isinstance(graph, optional("networkx").DiGraph):
+        raise InputError("expected a directed networkx graph; graph.to_directed() makes two-way exchanges of one")
+    builder, notes = PoolBuilder(), []
+    marks = {
+        node: next((details[key] for key in edge_table.NON_DIRECTED if key in details), None)
+        for node, details in graph.nodes.items()
+    }
+    if all(mark is None for mark in marks.values()):
+        marks = {node: not graph.in_degree(node) for node in graph}
+        if guessed := [node for node in graph if marks[node]]:
+            notes.append(
+                f"nodes that no edge enters are taken as NDDs: {some(guessed)}; mark nodes with ndd to change this"
+            )
+    if len(set(map(id_text, graph))) < len(graph):
+        raise InputError("two nodes have the same id as text")
+    donors = {node: _add_node(node, graph.nodes[node], marks[node], builder) for node in graph}
+    edges = list(
+        graph.edges(keys=True, data=True)
+        if graph.is_multigraph()
+        else ((u, v, None, d) for u, v, d in graph.edges(data=True))
+    )
+    weighted = any("weight" in details for *_, details in edges)
+    notes += ["no edge has a weight, so each is 1"] * (bool(edges) and not weighted)
+    for source, target, key, details in edges:
+        with located(f"the edge {source} to {target}"):
+            if as_truth(marks[target]):
+                raise InputError("it ends in a non-directed donor")
+            own = donors[source]
+            if str(key) not in own and (len(own) != 1 or graph.number_of_edges(source, target) > 1):
+                raise InputError("its key must be the id of one of its source's donors")
+            chances = [as_number(float(details[chance])) for chance in PROBABILITIES if chance in details]
+            if len(chances) not in (0, 3) or (weighted and "weight" not in details):
+                raise InputError("it lacks a weight, or some of the three probabilities")
+            builder.add_edge(
+                str(key) if str(key) in own else own[0], id_text(target), float(details.get("weight", 1)), *chances
+            )
+    known = {*_RECIPIENT, *edge_table.NON_DIRECTED, *PROBABILITIES, "donors", "weight", "edge"}
+    if unread := {key for details in (*graph.nodes.values(), *(edge[3] for edge in edges)) for key in details} - known:
+        notes.append(f"these attributes were not read: {some(sorted(map(repr, unread)), 12)}")
+    return builder.build(name or graph.name or "pool", notes)
+
+
+def _add_node(node: Any, details: dict[str, Any], ndd: Any, builder: PoolBuilder) -> list[str]:
+    """Returns the ids of its donors."""
+    with located(f"node {node}"):
+        recipient = None if as_truth(ndd) else id_text(node)
+        if recipient is not None:
+            builder.add_recipient(
+                recipient, **{key: None if is_blank(details.get(key)) else details[key] for key in _RECIPIENT}
+            )
+        donors = [Donor(**{"recipient": recipient, **own}) for own in details.get("donors", [{"id": id_text(node)}])]
+        for donor in donors:
+            builder.add_donor(donor.id, recipient, blood_group=donor.blood_group, centre=donor.centre)
+    return [donor.id for donor in donors]
