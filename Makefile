@@ -9,7 +9,7 @@ setup: .venv/installed
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[dev]"
-	$(BIN)/python -m eval --pools unos-like:validation --limit 1 --agents gnn-fast --budget 1 --jobs 1 > /dev/null
+	$(BIN)/python -m eval --pools unos-like:validation --limit 1 --agents gnn-fast,gnn-graph --budget 1 --jobs 1 > /dev/null
 	touch $@
 
 train: setup

@@ -12,7 +12,8 @@ from pathlib import Path
 from eval.bench import SECTIONS, run_benchmarks
 from eval.reports.tables import print_summary
 from eval.reproduce import EXPERIMENTS, reproduce
-from eval.runner import KINDS, evaluate
+from eval.runner import evaluate
+from eval.settings import KINDS
 from kxgym import InputError, cli, load_pools
 
 _ROWS_SHOWN = 40
@@ -74,7 +75,7 @@ def reproduce_command(args: Namespace) -> None:
 
 def bench_command(args: Namespace) -> None:
     """Time our clearing beside other solvers, in one process."""
-    rows = run_benchmarks(args.only or list(SECTIONS), args.limit or 10, args.seed)
+    rows = run_benchmarks(args.only or list(SECTIONS), args.limit or 10, args.seed, args.baseline)
     if args.json:
         cli.print_json({"benchmarks": rows})
     else:
@@ -93,6 +94,7 @@ def main(argv: Sequence[str] | None = None, prog: str = "python -m eval") -> int
         repeat.add_argument("name", choices=list(EXPERIMENTS))
         bench = cli.add_command(commands, "bench", bench_command, "seed")
         bench.add_argument("--only", nargs="+", choices=list(SECTIONS), help="the sections to run")
+        bench.add_argument("--baseline", type=Path, metavar="DIR", help="another checkout, whose env `graph` times too")
         for command in (repeat, bench):
             command.add_argument("--limit", **limit)  # type: ignore[arg-type]
         return cli.run(parser, words)

@@ -111,3 +111,7 @@ def same_pool(one, other):
     arrays = ("edge_donor", "edge_recipient", "weights", "probabilities")
     people = (one.donors, one.recipients) == (other.donors, other.recipients)
     return people and all(np.array_equal(getattr(one, name), getattr(other, name)) for name in arrays)
+
+
+def untimed(rows):
+    return [{key: value for key, value in row.items() if not key.startswith("seconds")} for row in rows]

@@ -13,7 +13,7 @@ from pathlib import Path
 from eval.executor import Executor
 from eval.journal.store import differences, owned
 from eval.reports.tables import print_summary
-from eval.runner import KINDS
+from eval.settings import KINDS
 from kxgym import InputError, cli
 from kxgym.suites import SUITES
 from train.settings import PRESETS, Settings

@@ -9,8 +9,10 @@ import numpy as np
 
 from eval.executor import Executor
 from eval.reports.statistics import summarise
-from eval.runner import KINDS, run_all
+from eval.runner import run_all
 from eval.scoring.task import Row, Task
+from eval.settings import KINDS
+from eval.settings import Settings as Play
 from kxgym import Limits, Pool
 from train.curriculum import outcome_models
 from train.settings import Settings
@@ -26,12 +28,9 @@ def score(
     models = outcome_models(chosen, settings.problem) if prescreen else [None]
     for outcomes in models[:1] if final else models:
         problem = settings.problem | {"outcomes": outcomes} if prescreen else {}
-        tasks = [
-            Task(pool, agent, label, Limits(settings.budget if prescreen else 0), settings.plan.episodes, 0, problem)
-            for pool in chosen
-            for label, agent in agents.items()
-        ]
-        rows = run_all(tasks, settings.env, executor, "testing" if final else "")
+        play = Play(Limits(settings.budget if prescreen else 0), settings.plan.episodes, 0, problem, settings.env)
+        tasks = [Task(pool, agent, label, play) for pool in chosen for label, agent in agents.items()]
+        rows = run_all(tasks, executor, "testing" if final else "")
         for line in summarise(rows, kind.score, next(iter(agents))):
             own = [row for row in rows if row["agent"] == line["agent"] and row[kind.score] is not None]
             summary.append({"outcomes": outcomes, **_merit(own, kind.score), **line})

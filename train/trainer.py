@@ -22,8 +22,8 @@ from agents.gnn.graph_agent import GnnGraph
 from agents.gnn.graph_network import GraphNetwork, GraphShape
 from agents.gnn.network import Network, Shape
 from eval.executor import Executor, progress
-from eval.runner import KINDS
 from eval.scoring.task import Row
+from eval.settings import KINDS
 from kxgym import InputError, Pool, Problem, cli
 from kxgym.formats.output import write_json
 from kxgym.hashing import seeded

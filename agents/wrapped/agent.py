@@ -23,7 +23,7 @@ _FROM_THE_STATE = ("pools", "budget", "rounds", "per_recipient", "per_centre", "
 
 
 def from_policy(
-    policy: Any, *, deterministic: bool | None = None, vec_normalize: Any = None, **env_arguments: Any
+    policy: Any = None, /, *, deterministic: bool | None = None, vec_normalize: Any = None, **env_arguments: Any
 ) -> Agent:
     """An agent from an SB3 or sb3-contrib model, or from a function `(observation, mask) -> action`.
 
@@ -33,6 +33,8 @@ def from_policy(
         vec_normalize: a `VecNormalize`, or the file that it saved. By default the model's own, if it has one.
         env_arguments: those of `gymnasium.make`. A model's are inferred from its spaces.
     """
+    if policy is None:  # given by name; beside a positional one, that name is the clearing policy
+        policy = env_arguments.pop("policy", None)
     check_known(env_arguments, (*_SEEN, *_FROM_THE_STATE, *problem_arguments({})))
     if not hasattr(policy, "predict"):
         if not callable(policy) or isinstance(policy, type):

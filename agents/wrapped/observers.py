@@ -55,7 +55,11 @@ def observer_for(env: str, arguments: Mapping[str, Any]) -> Observer:
             **{name: arguments[name] for name in PreScreenObserver.__dataclass_fields__ if name in arguments}
         )
     if slots is None:
-        slots = SLOTS if env == "query-commit" else default_slots(pools and not callable(pools) and load_pools(pools))
+        slots = (
+            SLOTS
+            if env == "query-commit"
+            else default_slots(None if pools is None or callable(pools) else load_pools(pools))
+        )
     return (_CommitObserver if env == "query-commit" else _RoundObserver)(check_count("slots", slots, 1))
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from importlib import import_module
+from pathlib import Path
 
 from eval.scoring.task import Row
 from kxgym import cli
@@ -14,15 +15,17 @@ SECTIONS = {
     "tied": "solvers",
     "cold": "solvers",
     "play": "scale",
+    "graph": "steps",
     "scale": "scale",
     "memory": "scale",
 }
 
 
-def run_benchmarks(sections: Sequence[str], pools: int, seed: int) -> list[Row]:
+def run_benchmarks(sections: Sequence[str], pools: int, seed: int, baseline: Path | None = None) -> list[Row]:
     rows = []
     for section in sections:
         cli.tell(f"benchmark: {section}")
-        found = getattr(import_module(f"eval.bench.{SECTIONS[section]}"), section)(pools, seed)
+        measure = getattr(import_module(f"eval.bench.{SECTIONS[section]}"), section)
+        found = measure(pools, seed, baseline) if section == "graph" else measure(pools, seed)
         rows += [{"section": section, **row} for row in found]
     return rows

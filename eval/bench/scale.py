@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import multiprocessing
-import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
-import gymnasium
 import numpy as np
 
 from agents import make_agent
+from eval.bench.random_play import memory_mb, random_steps
 from eval.bench.timing import Timings
 from eval.scoring.task import Row
 from kxgym import Pool, Problem, State, load_pools, unos_like
@@ -30,36 +29,15 @@ def _episode(pool: Pool, agent: Any, seed: int, timings: Timings, name: str) -> 
         state = state.after(edge, bool(accepts[edge]))
 
 
-def _random_steps(seed: int, gains: str) -> Iterator[None]:
-    env, rng = gymnasium.make("kxgym/PreScreen-v0", gains=gains), np.random.default_rng(seed)
-    _, info = env.reset(seed=seed)
-    while True:
-        legal = np.flatnonzero(info["action_mask"])  # STOP is the last, and is taken only if it is the only one
-        _, _, done, _, info = env.step(legal[rng.integers(max(1, len(legal) - 1))])
-        if done:
-            _, info = env.reset()
-        yield
-
-
 def play(pools: int, seed: int) -> list[Row]:
     timings = Timings()
     for gains in ("solved", "estimated"):
-        next(steps := _random_steps(seed, gains))
+        next(steps := random_steps(seed, gains=gains))
         for _ in range(100 * pools):
             timings.time(f"env step with resets, gains {gains}", next, steps)
     for pool in load_pools("unos-like:test")[:pools]:
         _episode(pool, make_agent("greedy"), seed, timings, "greedy decision")
     return [row | {"note": f"{1000 / row['mean_ms']:.0f} a second"} for row in timings.rows()]
-
-
-def _memory_mb(field: str = "VmHWM") -> float:
-    """The peak, or with "VmRSS" what is resident now. Away from Linux it is always the peak."""
-    if sys.platform == "linux":  # ru_maxrss would carry over the parent's peak
-        with open("/proc/self/status") as status:
-            return next(int(line.split()[1]) for line in status if line.startswith(field)) / 1024
-    import resource
-
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 
 
 def _alone(function: Callable[..., list[Row]], *args: object) -> list[Row]:
@@ -76,7 +54,7 @@ def _at_size(size: int, pools: int, seed: int) -> list[Row]:
     for pool in grown:
         timings.time(f"{size}x: cold solve", lambda p: Problem(p).clear(), pool)
         _episode(pool, make_agent("greedy"), seed, timings, names[0])
-    peak = _memory_mb()
+    peak = memory_mb()
     _episode(small, fast := make_agent("gnn-fast"), seed, Timings(), "warm-up")
     for pool in grown:
         _episode(pool, fast, seed, timings, names[1])
@@ -92,11 +70,11 @@ def scale(pools: int, seed: int) -> list[Row]:
 
 
 def _long_run(count: int, seed: int) -> list[Row]:
-    steps, rows = _random_steps(seed, "solved"), []
+    steps, rows = random_steps(seed), []
     for done in range(1, count + 1):
         next(steps)
         if done % (count // 5) == 0:
-            now, peak = _memory_mb("VmRSS"), _memory_mb()
+            now, peak = memory_mb("VmRSS"), memory_mb()
             note = f"resident {now:.0f} MB, peak {peak:.0f} MB"
             rows.append({"name": f"after {done} env steps", "resident_mb": now, "peak_mb": peak, "note": note})
     return rows

@@ -20,19 +20,19 @@ def is_users_code(agent: Any, env: str) -> bool:
 
 
 class Resumption:
-    def __init__(self, journal: Journal, tasks: Sequence[Task], env: str) -> None:
-        self._journal, self._tasks, self._env = journal, tasks, env
+    def __init__(self, journal: Journal, tasks: Sequence[Task]) -> None:
+        self._journal, self._tasks, self._env = journal, tasks, tasks[0].settings.env
         agents = {task.label: task.agent for task in tasks}
         self._stamps = {label: _stamp(label) for label in agents}
         # Taken before the work starts, so that an edit made meanwhile is not mistaken for what ran.
         self._files = {
-            label: files_of(agent, label, users_code=is_users_code(agent, env)) for label, agent in agents.items()
+            label: files_of(agent, label, users_code=is_users_code(agent, self._env)) for label, agent in agents.items()
         }
         self._objects = {label: "" if isinstance(a, str) else object_digest(a) for label, a in agents.items()}
         self._pool_digest = cache(pool_digest)
 
     def _key(self, task: Task) -> str:
-        return f"{task.pool.name}|{task.label}|{self._stamps[task.label]}|{task.limits.budget}"
+        return f"{task.pool.name}|{task.label}|{self._stamps[task.label]}|{task.settings.limits.budget}"
 
     def _facts(self, task: Task) -> Inputs:
         return {"kxgym": own_digest(), "pool": self._pool_digest(task.pool), "agent": self._objects[task.label]}

@@ -14,6 +14,7 @@ from eval.executor import Executor
 from eval.reports.statistics import percentiles
 from eval.runner import run_all
 from eval.scoring.task import Row, Task
+from eval.settings import Settings
 from kxgym import Limits, Pool, Problem, State
 from kxgym.hashing import seeded
 
@@ -24,8 +25,8 @@ def cell(name: str, paper: float | None, ours: float | None) -> Row:
     return {"name": name, "paper": paper, "ours": ours}
 
 
-def run(tasks: Sequence[Task], executor: Executor, env: str = "prescreen") -> list[Row]:
-    return run_all(tasks, env, executor, "running")
+def run(tasks: Sequence[Task], executor: Executor) -> list[Row]:
+    return run_all(tasks, executor, "running")
 
 
 def percentile_cells(name: str, paper: Triple | None, deltas: Sequence[float | None]) -> list[Row]:
@@ -66,7 +67,7 @@ def at_iiab_budget(
     """Each method with as many queries as IIAB takes on each pool."""
     budgets = [Limits(len(Problem(pool, **settings).clear().edges)) for pool in pools]
     tasks = [
-        Task(pool, single_stage_agent(method, seed), method, limits, 30, seed, settings)
+        Task(pool, single_stage_agent(method, seed), method, Settings(limits, 30, seed, settings))
         for pool, limits in zip(pools, budgets, strict=True)
         for method in paper
     ]

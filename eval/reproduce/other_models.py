@@ -7,6 +7,7 @@ import numpy as np
 from eval.executor import Executor
 from eval.reproduce.cells import cell, run
 from eval.scoring.task import Row, Task
+from eval.settings import Settings
 from kxgym import Limits, saidman
 
 _QUERY_COMMIT = {
@@ -21,7 +22,8 @@ def query_commit(pools: int, seed: int, executor: Executor) -> list[Row]:
     with 40 realisations of each."""
     drawn = [saidman(100, seed=seed * 10**6 + i, crossmatched=False) for i in range(pools)]
     rows = run(
-        [Task(pool, a, a, Limits(0), 40, seed) for pool in drawn for a in _QUERY_COMMIT], executor, "query-commit"
+        [Task(pool, a, a, Settings(Limits(0), 40, seed, env="query-commit")) for pool in drawn for a in _QUERY_COMMIT],
+        executor,
     )
     means = np.array([row["value"] for row in rows]).reshape(pools, -1).mean(axis=0).tolist()
     return [cell(name, paper, ours) for (name, paper), ours in zip(_QUERY_COMMIT.items(), means, strict=True)]
@@ -32,9 +34,14 @@ def few_queries(pools: int, seed: int, executor: Executor) -> list[Row]:
     pools of 250 pairs in which half of the edges fail."""
     drawn = [saidman(250, seed=seed * 10**6 + i) for i in range(pools)]
     tasks = [
-        Task(pool, "nonadaptive", "nonadaptive", Limits(rounds), 10, seed, {"outcomes": "simple", "cycle_cap": cap})
+        Task(
+            pool,
+            "nonadaptive",
+            "nonadaptive",
+            Settings(Limits(rounds), 10, seed, {"outcomes": "simple", "cycle_cap": cap}, "crossmatch"),
+        )
         for pool in drawn
         for cap, rounds in _FEW_QUERIES
     ]
-    means = np.array([row["fraction"] for row in run(tasks, executor, "crossmatch")]).reshape(pools, -1).mean(axis=0)
+    means = np.array([row["fraction"] for row in run(tasks, executor)]).reshape(pools, -1).mean(axis=0)
     return [cell(f"cap{c}-rounds{r}", paper, float(means[i])) for i, ((c, r), paper) in enumerate(_FEW_QUERIES.items())]

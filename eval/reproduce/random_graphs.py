@@ -9,6 +9,7 @@ import numpy as np
 from eval.executor import Executor
 from eval.reproduce.cells import Triple, at_iiab_budget, cell, run
 from eval.scoring.task import Row, Task
+from eval.settings import Settings
 from kxgym import Limits, Pool, Problem, erdos_renyi
 
 _SETTINGS = {"chain_cap": 3}
@@ -34,7 +35,9 @@ def optimality_gap(pools: int, seed: int, executor: Executor) -> list[Row]:
     for vertices, paper in _TABLE_1.items():
         agents = ("single-optimal:max_nodes=1e9", "single-greedy:forced=true")
         tasks = [
-            Task(pool, a, a, Limits(3), 1, seed, _SETTINGS) for pool in _graphs(vertices, pools, seed) for a in agents
+            Task(pool, a, a, Settings(Limits(3), 1, seed, _SETTINGS))
+            for pool in _graphs(vertices, pools, seed)
+            for a in agents
         ]
         best, greedy = np.array([row["value"] for row in run(tasks, executor)]).reshape(-1, 2).T
         gaps = np.maximum(0, 100 * (best - greedy) / best)

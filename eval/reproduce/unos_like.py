@@ -12,6 +12,7 @@ from agents.prescreen.single.objective import SampledSet
 from eval.executor import Executor
 from eval.reproduce.cells import Triple, at_iiab_budget, cell, percentile_cells, run, single_stage_agent
 from eval.scoring.task import Row, Task
+from eval.settings import Settings
 from kxgym import Limits, Pool, Problem, State, load_pools
 from kxgym.hashing import seeded
 
@@ -52,7 +53,7 @@ def _pools(count: int) -> Sequence[Pool]:
 def _by_budget(outcomes: str, pools: int, seed: int, executor: Executor) -> list[Row]:
     table, methods = _BY_BUDGET[outcomes], _METHODS[:3]
     tasks = [
-        Task(pool, single_stage_agent(method, seed), method, Limits(budget), 30, seed, {"outcomes": outcomes})
+        Task(pool, single_stage_agent(method, seed), method, Settings(Limits(budget), 30, seed, {"outcomes": outcomes}))
         for pool in _pools(pools)
         for budget in table
         for method in methods
@@ -94,7 +95,9 @@ def multi_stage(pools: int, seed: int, executor: Executor) -> list[Row]:
     agents["single-greedy"] = single_stage_agent("greedy", seed)
     keys = [(budget, name) for budget in (1, 3, 5, 10) for name in agents]
     tasks = [
-        Task(pool, agents[name], name, Limits(budget), 10, seed) for pool in _pools(pools) for budget, name in keys
+        Task(pool, agents[name], name, Settings(Limits(budget), 10, seed))
+        for pool in _pools(pools)
+        for budget, name in keys
     ]
     deltas = [row["delta"] for row in run(tasks, executor)]
     return [

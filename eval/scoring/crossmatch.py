@@ -13,17 +13,17 @@ BOUNDS: tuple[str, ...] = ()
 
 
 def check(task: Task) -> CrossmatchState:
-    if task.limits.per_centre is not None:
+    if task.settings.limits.per_centre is not None:
         raise InputError("crossmatch rounds have no limit per centre")
-    settings = {name: value for name, value in task.settings.items() if name != "policy"}
-    return CrossmatchState.start(task.pool, task.limits.budget, task.limits.per_recipient, **settings)
+    settings = {name: value for name, value in task.settings.problem.items() if name != "policy"}
+    return CrossmatchState.start(task.pool, task.settings.limits.budget, task.settings.limits.per_recipient, **settings)
 
 
 def run(task: Task) -> Row:
-    root, watch, agent = check(task), Stopwatch(), task.make_agent("crossmatch")
+    root, watch, agent = check(task), Stopwatch(), task.make_agent()
     values, bounds, tests = [], [], []
-    for episode in range(task.episodes):
-        exists, rng, state = HiddenAnswers(root.problem, task.seed, episode).accepts, task.rng(episode), root
+    for episode in range(task.settings.episodes):
+        exists, rng, state = HiddenAnswers(root.problem, task.settings.seed, episode).accepts, task.rng(episode), root
         while state.rounds_left:
             step = len(state.batches) + 1
             choice = watch.call(step, agent.act, state, rng)

@@ -35,25 +35,28 @@ class Meter:
 
 
 def check(task: Task) -> None:
-    State(Problem(task.pool, **task.settings), task.limits)
+    State(Problem(task.pool, **task.settings.problem), task.settings.limits)
 
 
 def run(task: Task) -> Row:
-    problem = Problem(task.pool, **task.settings)
+    problem = Problem(task.pool, **task.settings.problem)
     meter, watch = Meter(problem), Stopwatch()
-    before = meter(State(problem, task.limits))
+    before = meter(State(problem, task.settings.limits))
     played: list[Episode] = []
     if task.agent in BOUNDS:
         bound = _ask_all if task.agent == "ask-all" else _omniscient
-        samples, exact = [bound(problem, meter, task.seed, episode) for episode in range(task.episodes)], False
+        samples, exact = (
+            [bound(problem, meter, task.settings.seed, episode) for episode in range(task.settings.episodes)],
+            False,
+        )
     else:
-        agent = task.make_agent("prescreen")
+        agent = task.make_agent()
         if getattr(agent, "policy", None) == "failure-aware":
             problem = problem.replace(policy="failure-aware")
         play = _single_stage if hasattr(agent, "select") else partial(_multi_stage, played=played)
-        samples, exact = play(agent, State(problem, task.limits), task, meter, watch)
+        samples, exact = play(agent, State(problem, task.settings.limits), task, meter, watch)
     baseline, plain = float(before[0]), float(np.mean(samples, axis=0)[0])
-    if task.control_variate and played:
+    if task.settings.control_variate and played:
         # Only now: its solves would fill the cache, and so shorten the agent's time.
         for sample, luck in zip(samples, luck_of(played), strict=True):
             sample[0] -= luck
@@ -63,7 +66,7 @@ def run(task: Task) -> Row:
         "baseline": baseline,
         "value": float(after[0]),
         "delta": float(after[0] / baseline - 1) if baseline else None,
-        **({"plain_delta": plain / baseline - 1 if baseline else None} if task.control_variate else {}),
+        **({"plain_delta": plain / baseline - 1 if baseline else None} if task.settings.control_variate else {}),
         "stderr": error and (error / baseline if baseline else None),
         "value_stderr": error,
         "exact": exact,
@@ -118,8 +121,8 @@ def _multi_stage(
     if not root.budget_left or (deterministic and root.budget_left <= EXACT_BUDGET):
         return [tree(root)], True
     samples = []
-    for episode in range(task.episodes):
-        accepts, rng = HiddenAnswers(root.problem, task.seed, episode).accepts, task.rng(episode)
+    for episode in range(task.settings.episodes):
+        accepts, rng = HiddenAnswers(root.problem, task.settings.seed, episode).accepts, task.rng(episode)
         state, total = root, meter(root)
         played.append([])
         while (edge := decide(state, rng)) is not None:
@@ -142,8 +145,8 @@ def _single_stage(agent: Any, root: State, task: Task, meter: Meter, watch: Stop
         total = np.sum([p * meter(state) for p, state in outcomes_of(root, frozenset(fixed))], axis=0)
         return [np.append(total[:3], len(fixed))], True
     samples = []
-    for episode in range(task.episodes):
-        accepts, state, total = HiddenAnswers(root.problem, task.seed, episode).accepts, root, meter(root)
+    for episode in range(task.settings.episodes):
+        accepts, state, total = HiddenAnswers(root.problem, task.settings.seed, episode).accepts, root, meter(root)
         for edge in select(episode) if fixed is None else fixed:
             total += _step(state, edge, meter)
             state = state.after(edge, bool(accepts[edge]))

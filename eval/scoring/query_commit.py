@@ -12,17 +12,17 @@ BOUNDS = ("clairvoyant",)
 
 
 def check(task: Task) -> None:
-    if task.limits != Limits(0):
+    if task.settings.limits != Limits(0):
         raise InputError("query-commit has no budget and no limits on queries")
-    CommitState.start(task.pool, task.settings.get("outcomes"))
+    CommitState.start(task.pool, task.settings.problem.get("outcomes"))
 
 
 def run(task: Task) -> Row:
-    root, watch = CommitState.start(task.pool, task.settings.get("outcomes")), Stopwatch()
-    agent = None if task.agent in BOUNDS else task.make_agent("query-commit")
+    root, watch = CommitState.start(task.pool, task.settings.problem.get("outcomes")), Stopwatch()
+    agent = None if task.agent in BOUNDS else task.make_agent()
     sizes, bounds, queries = [], [], []
-    for episode in range(task.episodes):
-        exists, rng, state = realisation(root.graph, task.seed, episode), task.rng(episode), root
+    for episode in range(task.settings.episodes):
+        exists, rng, state = realisation(root.graph, task.settings.seed, episode), task.rng(episode), root
         while agent and len(state.edges):
             step = state.queries + 1
             if (choice := watch.call(step, agent.act, state, rng)) is None:

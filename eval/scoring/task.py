@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import copy
 import operator
+import pickle
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
+import cloudpickle
 import numpy as np
 
 from agents import make_agent
-from kxgym import KxgymError, Limits, Pool
+from eval.settings import Settings
+from kxgym import KxgymError, Pool
 from kxgym.hashing import seeded
 
 Row = dict[str, Any]
@@ -20,23 +23,24 @@ Row = dict[str, Any]
 
 @dataclass(frozen=True)
 class Task:
-    """`agent` is a name or an agent itself, and `label` its name in the results. `settings` describe the problem."""
+    """`agent` is a name or an agent itself, and `label` its name in the results."""
 
     pool: Pool
     agent: Any
     label: str
-    limits: Limits
-    episodes: int
-    seed: int
-    settings: dict[str, Any] = field(default_factory=dict)
-    control_variate: bool = False
+    settings: Settings
 
-    def make_agent(self, env: str) -> Any:
+    def make_agent(self) -> Any:
         """A fresh agent, so that what one remembers cannot make results depend on how the work was shared out."""
-        return make_agent(self.agent, env) if isinstance(self.agent, str) else copy.deepcopy(self.agent)
+        if isinstance(self.agent, str):
+            return make_agent(self.agent, self.settings.env)
+        try:
+            return copy.deepcopy(self.agent)
+        except RuntimeError:  # torch refuses the tensors that training has left in a model, but pickles them
+            return pickle.loads(cloudpickle.dumps(self.agent))
 
     def rng(self, episode: int) -> np.random.Generator:
-        return seeded("agent", self.pool.fingerprint, self.seed, episode)
+        return seeded("agent", self.pool.fingerprint, self.settings.seed, episode)
 
 
 class AgentFailure(Exception):

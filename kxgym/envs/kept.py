@@ -1,52 +1,57 @@
-"""Problems kept from one episode to the next: a reset costs several times more than an episode's own solves."""
+"""Problems kept from one episode to the next: to build one and solve it cold costs more than a whole episode."""
 
 from __future__ import annotations
 
+import threading
+import weakref
 from collections import OrderedDict
+from collections.abc import Callable, Hashable
 from typing import Any
 
-from kxgym.pool import Pool
 from kxgym.problem import Problem
 
+MEGABYTES = 600
 _MATCHED_EDGES_CACHED = 400
+_this_thread = threading.local()
 
 
 class KeptProblems:
-    """The most recently used, up to about `megabytes`. The last one always stays."""
+    """The most recently used, up to about `MEGABYTES`."""
 
-    def __init__(self, settings: dict[str, Any], megabytes: float) -> None:
-        self._settings, self._room, self._used = settings, megabytes * 2**20, 0.0
-        self._kept: OrderedDict[object, tuple[Problem, float]] = OrderedDict()
+    def __init__(self) -> None:
+        self.problems: OrderedDict[Hashable, tuple[Problem, int]] = OrderedDict()
+        self._used = 0
 
-    def pool(self, key: object) -> Pool | None:
-        return self._kept[key][0].pool if key in self._kept else None
+    @classmethod
+    def shared(cls) -> KeptProblems:
+        """One for all the envs of a vector env, and gone with the last of them. A `Problem` is not thread-safe."""
+        kept = getattr(_this_thread, "kept", lambda: None)()
+        if kept is None:
+            _this_thread.kept = weakref.ref(kept := cls())
+        return kept
 
-    def problem(self, key: object, pool: Pool) -> Problem:
-        if self._kept and self._room:
-            # The episode that has just ended may have filled its solver's cache, of which little is met again.
-            next(reversed(self._kept.values()))[0].clearing.forget(_MATCHED_EDGES_CACHED)
-        problem, size = self._kept.pop(key, (None, 0.0))
-        self._used -= size
-        if problem is None or problem.pool is not pool:
-            problem = Problem(pool, **self._settings)
-            size = _bytes(problem) if self._room else 1.0
-        while self._kept and size + self._used > self._room:
-            self._used -= self._kept.popitem(last=False)[1][1]
-        self._used += size
-        self._kept[key] = problem, size
+    def get(self, key: Hashable, build: Callable[[], Problem]) -> Problem:
+        if key in self.problems:
+            self.problems.move_to_end(key)
+            return self.problems[key][0]
+        problem = build()
+        size = _bytes(problem)
+        while self.problems and self._used + size > MEGABYTES * 2**20:
+            self._used -= self.problems.popitem(last=False)[1][1]
+        self.problems[key], self._used = (problem, size), self._used + size
         return problem
 
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_kept": OrderedDict(), "_used": 0.0}
+    def __reduce__(self) -> tuple[Any, ...]:
+        return KeptProblems, ()
 
 
-def _bytes(problem: Problem) -> float:
-    """Measured: the people, the arrays for each edge, the matchable part with its cycles, and the warm LP."""
-    graph = problem.clearing.graph
-    return (
-        100_000
-        + 400 * graph.vertices
-        + (90 if problem.outcomes.p_reject.flags.owndata else 65) * problem.pool.n_edges
-        + 300 * len(graph.edges)
-        + 8 * graph.cycles.size
-    )
+def put_aside(problem: Problem) -> None:
+    """After an episode, which has filled the solver's cache with matchings that few others will meet."""
+    problem.clearing.forget(_MATCHED_EDGES_CACHED)
+
+
+def _bytes(problem: Problem) -> int:
+    """Roughly: the warm LP, the people, the arrays for each edge, and the matchable part with its cycles."""
+    graph, own_chances = problem.clearing.graph, problem.outcomes.p_reject.flags.owndata
+    for_edges = (90 if own_chances else 65) * problem.pool.n_edges + 300 * len(graph.edges)
+    return 100_000 + 400 * graph.vertices + for_edges + 8 * graph.cycles.size

@@ -27,7 +27,7 @@ def test_threads_wait_for_a_file_that_is_loading(tmp_path):
 def test_workers_with_threads_and_then_a_lost_scheduler(tmp_path, monkeypatch):
     distributed = pytest.importorskip("distributed")
     monkeypatch.setenv("PYTHONPATH", str(ROOT))
-    agents = [f"{put(tmp_path / 'mine.py', SLOW_TO_LOAD)}:Mine", "greedy"]
+    agents = [f"{put(tmp_path / 'mine.py', SLOW_TO_LOAD)}:Mine", "greedy", lambda observation, mask: mask.argmax()]
     pools = [random_pool(seed) for seed in range(4)]
     with distributed.LocalCluster(n_workers=1, threads_per_worker=4, **QUIET) as cluster:
         local, remote = (evaluate(pools, agents, 2, cluster=at).results for at in (None, cluster.scheduler_address))

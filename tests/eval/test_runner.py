@@ -6,13 +6,12 @@ import pytest
 
 from eval import evaluate
 from eval.executor import Executor
-from tests.truth import ROOT, random_pool
+from tests.truth import ROOT, random_pool, untimed
 
 POOLS = [random_pool(seed, 8) for seed in range(4)]
 
 
 AGENTS = """
-import os
 class Raises:
     def act(self, state, rng):
         print("chatter")
@@ -20,15 +19,7 @@ class Raises:
 class Repeats:
     def act(self, state, rng):
         return 0
-class Counts:
-    def act(self, state, rng):
-        with open(os.environ["CALLS"], "a") as file:
-            file.write("x")
 """
-
-
-def untimed(rows):
-    return [{key: value for key, value in row.items() if not key.startswith("seconds")} for row in rows]
 
 
 def test_jobs_give_identical_results():

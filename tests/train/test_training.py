@@ -1,23 +1,30 @@
 import json
 import shutil
+import signal
 import subprocess
 import sys
 import time
 
 import gymnasium
+import numpy as np
 import pytest
 import torch
 
 import kxgym
 from agents import make_agent
 from agents.gnn.agent import infer
+from agents.gnn.graph_network import GraphNetwork, GraphShape
+from agents.gnn.policy import Scorer
+from kxgym import InputError
 from kxgym.outlook.features import askable_view
 from kxgym.outlook.spending import look_ahead
 from kxgym.outlook.swaps import solved_swaps
 from tests.truth import FIXTURES, random_pool
 from train.curriculum import split_pools
-from train.ppo import GraphExtractor
+from train.distil import distil, graph_losses
+from train.graph_examples import load_graph_shard
 from train.settings import Settings
+from train.trainer import Trainer
 
 
 @pytest.fixture
@@ -78,7 +85,7 @@ def test_ppo_and_the_agent_get_the_same_scores_from_a_network():
     observation = {name: torch.as_tensor(array)[None] for name, array in env.step(0)[0].items()}
     state = env.unwrapped.state
     scores = infer(network, [askable_view(look_ahead(state, solved_swaps(state)))]).nodes.tolist()
-    padded = GraphExtractor(env.observation_space, network, "prescreen")(observation)[0]
+    padded = Scorer(env.observation_space, network=network)(observation)[0]
     assert observation["present"].sum() > len(scores) > 1
     assert padded[: len(scores)].tolist() == pytest.approx(scores, abs=1e-4)
 
@@ -87,3 +94,45 @@ def test_version_1_run_opens_and_resumes(command, tmp_path):
     shutil.copytree(FIXTURES / "run-v1", tmp_path / "run")
     status, found, _ = command("train", "--out", tmp_path / "run", "--resume", "--jobs", 1, "--json")
     assert status == 0 and len(found["history"]) == 3
+
+
+@pytest.mark.parametrize("method", ["search", "ppo"])
+def test_the_graph_network_trains_and_resumes_to_the_same_weights(command, runs, tmp_path, monkeypatch, method):
+    words = [
+        "--observation",
+        "graph",
+        "--method",
+        method,
+        "--preset",
+        "tiny",
+        "--pools",
+        runs,
+        "--budget",
+        3,
+        "--jobs",
+        1,
+    ]
+    status, whole, _ = command("train", *words, "--out", tmp_path / "whole", "--json")
+    assert status == 0 and whole["summary"][-1]["agent"] == "gnn-graph"
+    learn = Trainer._learn
+
+    def stopped(self, number, executor):
+        return learn(self, number, executor) if number < 2 else signal.raise_signal(signal.SIGINT)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Trainer, "_learn", stopped)
+        assert command("train", *words, "--out", tmp_path / "stopped")[0] == 130
+    assert (
+        command("train", "--out", tmp_path / "stopped", "--resume", "--jobs", 1, "--json")[1]["history"]
+        == whole["history"]
+    )
+    assert weights(tmp_path / "stopped") == weights(tmp_path / "whole")
+    assert make_agent(f"gnn-graph:{tmp_path / 'whole'}").network.shape.message_passing
+    with pytest.raises(InputError, match="for gnn-graph"):
+        make_agent(f"gnn:{tmp_path / 'whole'}")
+
+
+def test_version_1_graph_data_opens_and_can_be_fitted():
+    examples, network = load_graph_shard(FIXTURES / "graph-data-v1.safetensors"), GraphNetwork(GraphShape(16, 8, 1))
+    before = graph_losses(network, examples)[0].item()
+    assert distil(network, examples, 30, 1e-2, np.random.default_rng(0)).policy_loss < before

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import uuid
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,7 +11,7 @@ from gymnasium import spaces
 from numpy.typing import NDArray
 
 from kxgym.envs.episodes import PoolEnv, PoolGenerator
-from kxgym.envs.kept import KeptProblems
+from kxgym.envs.kept import KeptProblems, put_aside
 from kxgym.envs.observation import Observation, graph_arrays
 from kxgym.envs.prescreen import viewer
 from kxgym.envs.prescreen.graph import edge_graph_arrays
@@ -18,13 +20,12 @@ from kxgym.errors import InputError
 from kxgym.pool import Pool
 from kxgym.problem import Problem, problem_arguments
 from kxgym.state import HiddenAnswers, Limits, State
-from kxgym.suites import PoolsSpec
+from kxgym.suites import PoolsSpec, Suite
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 REWARDS = ("expected", "terminal", "realised")
-_KEPT_MEGABYTES = 600
 
 
 class PreScreenEnv(PoolEnv[int | np.integer]):
@@ -76,20 +77,31 @@ class PreScreenEnv(PoolEnv[int | np.integer]):
         self.observation_space, self.action_space = self.observer.space(), spaces.Discrete(self.slots + 1)
         # A saved model keeps its spaces, and so can tell `agents.from_policy` what their shapes do not.
         vars(self.observation_space)["made_with"] = {"candidates": candidates, "gains": gains}
-        settings = problem_arguments(problem)
+        self._settings = problem_arguments(problem)
         for pool in self._trial_pools(problem.get("outcomes")):
-            State(Problem(pool, **settings), self.limits)
-        # The outlook's own solves dwarf those of a reset, so it keeps the latest problem alone.
-        self._kept = KeptProblems(settings, _KEPT_MEGABYTES if observation == "graph" and not callable(pools) else 0)
-        self._index: int | None = None
+            State(Problem(pool, **self._settings), self.limits)
+        self._problem: Problem | None = None
+        self._kept: KeptProblems | None = None
+        # Envs with equal settings share their problems. Settings that cannot be compared count as this env's own.
+        parts = [part for value in self._settings.values() for part in (value if type(value) is tuple else [value])]
+        plain = all(isinstance(part, str | int | float | None) for part in parts)
+        self._key = repr(self._settings) if plain else uuid.uuid4().hex
 
     def _pool_at(self, index: int) -> Pool:
-        self._index = index
-        return self._kept.pool(index) or super()._pool_at(index)
+        if self.observer.observation != "graph":  # the outlook's own solves dwarf those of a reset
+            return super()._pool_at(index)
+        build, self._kept = partial(super()._pool_at, index), KeptProblems.shared()
+        which = (self.pools.family, self.pools.split, index) if isinstance(self.pools, Suite) else build()
+        if self._problem is not None:
+            put_aside(self._problem)
+        self._problem = self._kept.get((self._key, which), lambda: Problem(build(), **self._settings))
+        return self._problem.pool
 
     def _start(self, pool: Pool) -> State:
-        index, self._index = self._index, None
-        return State(self._kept.problem(index, pool), self.limits)
+        # A pool that comes again keeps its warm LP and its cache.
+        if self._problem is None or self._problem.pool is not pool:
+            self._problem = Problem(pool, **self._settings)
+        return State(self._problem, self.limits)
 
     def _begin(self, pool: Pool, seed: int) -> tuple[Observation, dict[str, Any]]:
         self.state = self._start(pool)

@@ -4,9 +4,13 @@ import pytest
 import safetensors.torch
 import torch
 
-from agents.gnn.checkpoint import load_policy, save_policy, save_tensors, shipped
+from agents.gnn.checkpoint import load_graph_policy, load_policy, save_policy, save_tensors, shipped
+from agents.gnn.contraction.tables import contract
+from agents.gnn.graph_agent import observe
+from agents.gnn.graph_network import batch_contracted
 from agents.gnn.network import Network, Shape
-from kxgym import InputError
+from kxgym import InputError, Problem, State, load_pools
+from tests.truth import FIXTURES
 
 
 def test_bad_checkpoints(tmp_path):
@@ -27,3 +31,11 @@ def test_bad_checkpoints(tmp_path):
         write()
         with pytest.raises(InputError, match=message):
             load_policy(tmp_path)
+
+
+def test_version_1_graph_weights_open_and_score_as_they_did():
+    network, _ = load_graph_policy(FIXTURES / "graph-policy-v1.safetensors")
+    state = State(Problem(load_pools("unos-like:validation")[0]))
+    scores = network(batch_contracted([contract(observe(state).observation)]))
+    found = [scores.queries.sum().item(), scores.stop.item(), scores.value.item()]
+    assert found == pytest.approx([-1.6134, -2.2849, 0.3757], abs=1e-3)

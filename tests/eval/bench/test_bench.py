@@ -1,5 +1,15 @@
+from tests.truth import ROOT
+
+
 def test_benchmark_checks_its_answers(command, monkeypatch):
     status, found, _ = command("eval", "bench", "--only", "tied", "--limit", 1, "--json")
     assert (status, [row["name"] for row in found["benchmarks"]]) == (0, ["kxgym", "PICEF on SCIP"])
     monkeypatch.setattr("eval.bench.rivals.Picef.weight", lambda *_: -1)
     assert "found -1" in command("eval", "bench", "--only", "tied", "--limit", 1)[2]
+
+
+def test_the_graph_observation_is_timed_beside_a_baseline(command, monkeypatch):
+    for name in ("_GRAPH", "_DEFAULT", "_TURNS_PER_POOL"):
+        monkeypatch.setattr(f"eval.bench.steps.{name}", 1)
+    rows = command("eval", "bench", "--only", "graph", "--limit", 1, "--baseline", ROOT, "--json")[1]["benchmarks"]
+    assert [row["count"] for row in rows] == [10] * 3 and rows[0]["times_ours"] == 1

@@ -5,29 +5,18 @@ import pytest
 
 import kxgym
 from eval import evaluate
-from tests.truth import FIXTURES, random_pool
+from tests.truth import FIXTURES, random_pool, untimed
 
 POOLS = [random_pool(seed, 8) for seed in range(4)]
 
 
 AGENTS = """
 import os
-class Raises:
-    def act(self, state, rng):
-        print("chatter")
-        return min(state.matching.edges) if not state.asked else 1 / 0
-class Repeats:
-    def act(self, state, rng):
-        return 0
 class Counts:
     def act(self, state, rng):
         with open(os.environ["CALLS"], "a") as file:
             file.write("x")
 """
-
-
-def untimed(rows):
-    return [{key: value for key, value in row.items() if not key.startswith("seconds")} for row in rows]
 
 
 def test_resume_does_only_what_is_missing(tmp_path, monkeypatch):

@@ -2,6 +2,7 @@ import csv
 import math
 import os
 import signal
+import sys
 import threading
 import time
 from dataclasses import replace
@@ -14,7 +15,7 @@ from hypothesis import strategies as st
 import kxgym
 from eval.bench.rivals import Picef
 from kxgym import LimitError, Pool, Problem
-from kxgym.clearing import branching, graph, master, policy
+from kxgym.clearing import branching, graph, lp, policy
 from tests.truth import best_packing, expected_weight, matchings, random_pool, structures
 
 seeds = st.integers(0, 10**6)
@@ -148,20 +149,26 @@ def test_every_ctrl_c_counts_and_leaves_the_problem_usable():
     assert problem.clear(edges[:2]) == Problem(pool).clear(edges[:2])
 
 
-def test_an_lp_that_stalls_is_finished_another_way(monkeypatch):
-    pool, choose = kxgym.saidman(40, 2), master.Master._choose
-    expected = Problem(pool).clear()
+@pytest.mark.parametrize("policy_name", ["max-weight", "failure-aware"])
+@pytest.mark.parametrize("seed", range(3))
+def test_both_lp_solvers_give_the_same_matchings(monkeypatch, seed, policy_name):
+    def matchings_of():
+        problem = Problem(kxgym.saidman(40, 2, seed=seed), policy=policy_name)
+        return [problem.clear({edge}) for edge in sorted(problem.clear().edges)[:6]]
 
-    def stalling(self, method):
-        with monkeypatch.context() as patch:
-            patch.setattr(master, "_PIVOTS_PER_VERTEX", 0 if method == master._WARM else 50)
-            choose(self, method)
+    assert lp.clp_library() or sys.platform != "linux"
+    expected = matchings_of()
+    monkeypatch.setattr(lp, "clp_library", lambda: None)
+    assert matchings_of() == expected
 
-    monkeypatch.setattr(master.Master, "_choose", stalling)
-    assert Problem(pool).clear() == expected
-    monkeypatch.setattr(master, "_RESCUES", ())
+
+@pytest.mark.parametrize("glop", [False, True])
+def test_an_lp_that_stalls_is_never_taken_as_solved(monkeypatch, glop):
+    monkeypatch.setattr(lp, "_PIVOTS_PER_VERTEX", 0)
+    if glop:
+        monkeypatch.setattr(lp, "clp_library", lambda: None)
     with pytest.raises(LimitError, match="LP solver failed"):
-        Problem(pool).clear()
+        Problem(kxgym.saidman(40, 2)).clear()
 
 
 @given(seeds, schemes, st.booleans(), st.sampled_from([0.3, 0.8]))

@@ -1,0 +1,100 @@
+"""What an evaluation is asked to do."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from importlib import import_module
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from kxgym import InputError, Limits, Outcomes
+from kxgym.errors import check_count
+from kxgym.problem import problem_arguments
+
+
+@dataclass(frozen=True)
+class Kind:
+    """How one env is evaluated. `module` has `check(task)`, `run(task)` and the names of its `BOUNDS`."""
+
+    module: str
+    score: str
+    score_label: str
+    pools: str
+    agents: tuple[str, ...]
+    budget: int
+    episodes: int
+
+    @property
+    def scoring(self) -> ModuleType:
+        return import_module(f"eval.scoring.{self.module}")
+
+
+KINDS = {
+    "prescreen": Kind(
+        "prescreen", "delta", "Δ", "unos-like:test",
+        ("greedy", "random", "single-greedy", "lookahead:effort=2", "gnn"), 10, 8,
+    ),
+    "query-commit": Kind(
+        "query_commit", "value", "exchanges matched", "saidman-weighted:test",
+        ("min-avg-degree", "max-prob", "min-degree", "swm-q", "clairvoyant"), 0, 50,
+    ),
+    "crossmatch": Kind(
+        "crossmatch", "fraction", "fraction of omniscient", "unos-like:test",
+        ("none", "nonadaptive", "adaptive", "rematch"), 3, 8,
+    ),
+}  # fmt: skip
+
+
+def kind_of(env: str) -> Kind:
+    if env not in KINDS:
+        raise InputError(f"unknown env {env!r}; choose from {', '.join(KINDS)}")
+    return KINDS[env]
+
+
+@dataclass(frozen=True)
+class Settings:
+    """All that decides a row, beside its pool and its agent. `problem` holds arguments of `kxgym.Problem`."""
+
+    limits: Limits
+    episodes: int
+    seed: int = 0
+    problem: dict[str, Any] = field(default_factory=dict)
+    env: str = "prescreen"
+    control_variate: bool = False
+
+    def __post_init__(self) -> None:
+        if self.control_variate and self.kind is not KINDS["prescreen"]:
+            raise InputError(f"the {self.env} env has no control variate")
+        vars(self)["episodes"] = check_count("episodes", self.episodes, 1)
+        vars(self)["seed"] = check_count("the seed", self.seed)
+        # Spelled out, so that a resumed run notices a setting that was left at its default the first time.
+        vars(self)["problem"] = problem_arguments(self.problem)
+
+    @property
+    def kind(self) -> Kind:
+        return kind_of(self.env)
+
+    def at(self, budget: int) -> Settings:
+        return replace(self, limits=replace(self.limits, budget=budget))
+
+    def record(self) -> dict[str, Any]:
+        """For a results file, without the budget."""
+        limits = {"per_recipient": self.limits.per_recipient, "per_centre": self.limits.per_centre}
+        problem = {name: _plain(value) for name, value in self.problem.items()}
+        return {
+            "episodes": self.episodes,
+            "seed": self.seed,
+            **limits,
+            **problem,
+            "control_variate": self.control_variate,
+        }
+
+
+def _plain(setting: Any) -> Any:
+    if isinstance(setting, Outcomes):
+        return [values.tolist() for values in vars(setting).values()]
+    if isinstance(setting, list | tuple):
+        return type(setting)(map(_plain, setting))
+    return setting.tolist() if isinstance(setting, np.generic | np.ndarray) else setting

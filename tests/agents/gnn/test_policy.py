@@ -1,0 +1,84 @@
+import gymnasium
+import numpy as np
+import pytest
+import torch
+from sb3_contrib import MaskablePPO
+from torch_geometric.data import Batch, Data
+from torch_geometric.nn import SAGEConv
+
+import agents
+import kxgym
+from agents.gnn.graph_agent import GnnGraph
+from agents.gnn.policy import Scorer
+from tests.truth import random_pool
+
+POOLS = [random_pool(seed, 10, 1, 0.3) for seed in range(3)] + [kxgym.Pool.from_edges([("a", "b", 1)])]
+ENVS = [("PreScreen", {}), ("PreScreen", {"observation": "graph", "slots": 64}), ("QueryCommit", {})]
+
+
+class Sage(torch.nn.Module):
+    def __init__(self):
+        super().__init__()
+        self.convolution = SAGEConv(-1, 8)
+
+    def forward(self, data):
+        return self.convolution(data.x, data.edge_index)
+
+
+@pytest.mark.parametrize("name, arguments", ENVS)
+@pytest.mark.parametrize("encoder", [None, Sage])
+def test_it_trains_and_comes_back_from_a_file(tmp_path, name, arguments, encoder):
+    env = gymnasium.make(f"kxgym/{name}-v0", pools=POOLS, **arguments)
+    options = {"policy_kwargs": {"encoder": encoder()}} if encoder else {}
+    model = MaskablePPO(agents.GraphPolicy, env, n_steps=32, batch_size=16, n_epochs=1, seed=0, **options)
+    before = next(model.policy.encoder.parameters()).clone()
+    model.learn(32).save(tmp_path / "m.zip")
+    assert not torch.equal(before, next(model.policy.encoder.parameters()))
+    model.policy.save(tmp_path / "p.pt")
+    seen = model.policy.obs_to_tensor(env.reset(seed=1)[0])[0]
+    for loaded in (MaskablePPO.load(tmp_path / "m.zip").policy, agents.GraphPolicy.load(tmp_path / "p.pt")):
+        assert torch.equal(loaded.extract_features(seen), model.policy.extract_features(seen))
+
+
+@pytest.mark.parametrize("name, arguments", ENVS)
+def test_to_data(name, arguments):
+    env, observations, graphs = gymnasium.make(f"kxgym/{name}-v0", pools=POOLS[:3], **arguments), [], []
+    for seed in range(3):
+        observations.append(env.reset(seed=seed)[0])
+        graphs.append(agents.to_data(env))
+        assert isinstance(graphs[-1], Data) and graphs[-1].validate()
+        assert all(torch.equal(graphs[-1][key], value) for key, value in agents.to_data(observations[-1]))
+    stacked = {key: np.stack([observation[key] for observation in observations]) for key in observations[0]}
+    assert all(torch.equal(Batch.from_data_list(graphs)[key], value) for key, value in agents.to_data(stacked))
+
+
+@pytest.mark.parametrize("encoder", [None, Sage()])
+def test_a_graphs_scores_do_not_depend_on_its_batch(encoder):
+    env = gymnasium.make("kxgym/PreScreen-v0", observation="graph", slots=64)
+    observations = [env.reset(options={"pool": pool})[0] for pool in POOLS]
+    scorer = Scorer(env.observation_space, encoder)
+
+    def scores(some):
+        return scorer({key: torch.tensor(np.stack([one[key] for one in some])) for key in some[0]})
+
+    assert torch.allclose(scores(observations), torch.cat([scores([one]) for one in observations]), atol=1e-4)
+
+
+def test_gnn_graph_plays_on_the_envs_observation_and_makes_no_solve():
+    env, agent = gymnasium.make("kxgym/PreScreen-v0", pools="unos-like:validation", observation="graph"), GnnGraph()
+    scorer, (observation, info) = Scorer(env.observation_space, network=agent.network), env.reset(seed=0)
+    for _ in range(5):
+        state, solves = env.unwrapped.state, env.unwrapped.state.problem.clearing.solves
+        action = scorer({key: torch.tensor(array)[None] for key, array in observation.items()})[0, :-1].argmax()
+        assert agent.act(state, None) == info["edges"][action] and state.problem.clearing.solves == solves
+        observation, *_, info = env.step(action)
+
+
+def test_a_wrong_encoder_or_env_is_explained():
+    class Pooled(torch.nn.Module):
+        def forward(self, data):
+            return data.x.sum(0)
+
+    for name, options, message in (("PreScreen", {"encoder": Pooled()}, "row for each"), ("Crossmatch", {}, "needs")):
+        with pytest.raises(kxgym.InputError, match=message):
+            MaskablePPO(agents.GraphPolicy, gymnasium.make(f"kxgym/{name}-v0", pools=POOLS), policy_kwargs=options)
