@@ -20,6 +20,7 @@ from agents.gnn.network import MASKED, Graphs, Network, Shape, mlp
 from kxgym import InputError
 from kxgym.envs.prescreen import graph
 from kxgym.outlook.features import NODE_FEATURES
+from kxgym.rules import MAX_CHAIN_CAP
 
 Observations = dict[str, Tensor]
 _WIDTH = 64
@@ -104,7 +105,7 @@ class Scorer(BaseFeaturesExtractor):
 
     def forward(self, observations: Observations) -> Tensor:
         flags = observations[self._rows][:, :, self._askable]
-        if ((flags != 0) & (flags != 1)).any():
+        if ((flags != 0) & (flags != 1)).any() or not _numbering_intact(observations):
             raise InputError("GraphPolicy reads the observation as it is: give VecNormalize norm_obs=False")
         askable = flags > 0
         if isinstance(self.network, GraphNetwork):
@@ -137,6 +138,16 @@ class Scorer(BaseFeaturesExtractor):
         if self._prescreen:
             return scores.nodes, scores.stop, corrected(planned_worth(data.context), scores.value)
         return scores.nodes, scores.stop, 10 * data.context[:, 0] + scores.value
+
+
+def _numbering_intact(observations: Observations) -> bool:
+    """Compiled loops index by these numbers, and check no bounds."""
+    if "links" in observations:
+        return bool((observations["links"] % 1 == 0).all())
+    ends, counts = observations["ends"], observations["edges"][:, :, graph.PRESENT].sum(1)
+    cycle_cap, chain_cap = observations["context"][:, graph.CYCLE_CAP], observations["context"][:, graph.CHAIN_CAP]
+    numbered = (ends % 1 == 0).all() and (ends.amax((1, 2)) < 2 * counts).all()
+    return bool(numbered and ((cycle_cap >= 2) & (chain_cap >= 0) & (chain_cap <= MAX_CHAIN_CAP)).all())
 
 
 class _Readout(nn.Module):

@@ -6,6 +6,7 @@ import ctypes
 import weakref
 from collections.abc import Sequence
 from functools import cache
+from itertools import accumulate
 from typing import Any, Protocol
 
 import numpy as np
@@ -78,9 +79,11 @@ class Clp:
         clp.Clp_setMaximumIterations(model, pivots)
         clp.Clp_scaling(model, 0)  # it would only take time: the coefficients are nearly all 1
         self._rows = self._columns = 0
+        self._views: dict[tuple[int, int], Floats] = {}
 
     def _add(self, function: Any, vectors: Sequence[Entries], *numbers: NDArray[Any]) -> None:
-        starts = np.cumsum([0, *map(len, vectors)], dtype=np.intc)
+        self._views.clear()
+        starts = np.fromiter(accumulate(map(len, vectors), initial=0), np.intc)
         places = np.array([place for vector in vectors for place in vector], np.intc)
         entries = np.array([entry for vector in vectors for entry in vector.values()], np.float64)
         arrays: list[NDArray[Any]] = [*numbers, starts, places, entries]
@@ -96,7 +99,9 @@ class Clp:
 
     def _view(self, getter: Any, length: int) -> Floats:
         """Of one of CLP's own arrays, which it moves when it grows."""
-        return np.frombuffer(_Doubles.from_address(getter(self._model)), np.float64, length)  # type: ignore[call-overload]
+        if (place := (getter(self._model), length)) not in self._views:
+            self._views[place] = np.frombuffer(_Doubles.from_address(place[0]), np.float64, length)  # type: ignore[call-overload]
+        return self._views[place]
 
     def change(self, columns: Ints, values: Floats) -> None:
         usable = values > 0

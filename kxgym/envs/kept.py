@@ -10,7 +10,7 @@ from typing import Any
 
 from kxgym.problem import Problem
 
-MEGABYTES = 600
+MEGABYTES = 650
 _MATCHED_EDGES_CACHED = 400
 _this_thread = threading.local()
 

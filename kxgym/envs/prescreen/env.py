@@ -74,6 +74,7 @@ class PreScreenEnv(PoolEnv[int | np.integer]):
         self.observer = PreScreenObserver(observation, slots, candidates, gains)
         self.limits, self._reward = Limits(budget, per_recipient, per_centre), reward
         self.slots = self.stop_action = self.observer.size
+        self.columns = self.observer.columns
         self.observation_space, self.action_space = self.observer.space(), spaces.Discrete(self.slots + 1)
         # A saved model keeps its spaces, and so can tell `agents.from_policy` what their shapes do not.
         vars(self.observation_space)["made_with"] = {"candidates": candidates, "gains": gains}

@@ -45,6 +45,12 @@ class PreScreenObserver:
     def size(self) -> int:
         return self.slots or (graph.SLOTS if self.observation == "graph" else 128)
 
+    @property
+    def columns(self) -> dict[str, tuple[str, ...]]:
+        if self.observation == "graph":
+            return {"edges": graph.EDGE_COLUMNS, "ends": ("source", "target"), "context": graph.CONTEXT_COLUMNS}
+        return {"nodes": NODE_FEATURES, "links": ("source", "target", "type"), "context": CONTEXT_FEATURES}
+
     def space(self) -> spaces.Dict:
         if self.observation == "graph":
             return graph.graph_space(self.size)

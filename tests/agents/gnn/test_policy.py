@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 import torch
 from sb3_contrib import MaskablePPO
+from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 from torch_geometric.data import Batch, Data
 from torch_geometric.nn import SAGEConv
 
@@ -82,3 +83,10 @@ def test_a_wrong_encoder_or_env_is_explained():
     for name, options, message in (("PreScreen", {"encoder": Pooled()}, "row for each"), ("Crossmatch", {}, "needs")):
         with pytest.raises(kxgym.InputError, match=message):
             MaskablePPO(agents.GraphPolicy, gymnasium.make(f"kxgym/{name}-v0", pools=POOLS), policy_kwargs=options)
+
+
+@pytest.mark.parametrize("key", ["edges", "ends", "context"])
+def test_a_normalised_observation_is_refused(key):
+    envs = DummyVecEnv([lambda: gymnasium.make("kxgym/PreScreen-v0", pools=POOLS[:3], observation="graph")])
+    with pytest.raises(kxgym.InputError, match="norm_obs=False"):
+        MaskablePPO(agents.GraphPolicy, VecNormalize(envs, norm_obs_keys=[key]), n_steps=32, batch_size=32).learn(32)

@@ -32,7 +32,10 @@ def play(env, seed):
 @pytest.mark.filterwarnings("ignore:.*unconventional shape")
 def test_checkers():
     check_env(make())
-    check_sb3(make())
+    check_sb3(env := make())
+    assert {key: len(names) for key, names in env.columns.items()} == {
+        key: box.shape[-1] for key, box in env.observation_space.items()
+    }
 
 
 @given(st.integers(0, 10**6), st.integers(2, 4), st.booleans())
