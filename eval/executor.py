@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import multiprocessing
 import os
 import pickle
@@ -46,7 +47,13 @@ class Executor:
 
     def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
         if self._client:
-            self._client.close()
+            # Dask logs a traceback when it gives up reconnecting, and we have said that in one line.
+            level = logging.root.manager.disable
+            logging.disable(level if self._client.status == "running" else logging.CRITICAL)
+            try:
+                self._client.close()
+            finally:
+                logging.disable(level)
         if self._pool:
             for process in list(self._pool._processes.values()) if error else ():
                 process.terminate()

@@ -66,3 +66,17 @@ def test_one_ctrl_c_stops_a_parallel_run(six_file, tmp_path):
             time.sleep(0.05)
         os.killpg(run.pid, signal.SIGINT)
         assert (run.communicate(timeout=100)[1], run.returncode) == (b"interrupted\n", 130)
+
+
+def test_a_killed_scheduler_gets_one_message(six_file, tmp_path):
+    pytest.importorskip("distributed")
+    serve = (
+        "import distributed, time; cluster = distributed.LocalCluster(n_workers=0, processes=False, "
+        f"protocol='tcp', **{QUIET}); print(cluster.scheduler_address, flush=True)\n"
+        "while not cluster.scheduler.tasks: time.sleep(0.05)\n"
+        "import os; os._exit(1)"
+    )
+    with subprocess.Popen([sys.executable, "-c", serve], stdout=subprocess.PIPE, text=True) as scheduler:
+        words = ["--pools", six_file, "--agents", "none", "--cluster", scheduler.stdout.readline().strip()]
+        done = subprocess.run([sys.executable, "-m", "eval", *words], capture_output=True, text=True, timeout=100)
+    assert done.returncode == 2 and "was lost" in done.stderr and "Traceback" not in done.stderr
