@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import threading
+
 import numpy as np
 
 from kxgym.clearing.branching import BranchAndPrice
@@ -31,6 +33,8 @@ class ClearingPolicy:
     def __init__(self, pool: Pool, rules: Rules, outcomes: Outcomes) -> None:
         self.graph = graph = Graph(pool, rules.cycle_cap, rules.chain_cap, rules.partial_chains)
         self.solves = 0
+        # Envs share their problems, and two threads in one LP would crash it.
+        self._solving = threading.Lock()
         self._rules, self._outcomes = rules, outcomes
         self._edges, self._weights = graph.edges.data, pool.weights.data
         weight = pool.weights[graph.edges]
@@ -67,7 +71,7 @@ class ClearingPolicy:
     def forget(self, keep: int) -> None:
         """Drop all cached matchings but the earliest, which have the fewest answers, of about `keep` edges in all."""
         kept, self._older, self._held = {}, {}, 0
-        for key, matching in self._recent.items():
+        for key, matching in list(self._recent.items()):
             if self._held < keep:
                 kept[key], self._held = matching, self._held + len(key) + len(matching.edges) + 4
         self._recent = kept
@@ -92,11 +96,12 @@ class ClearingPolicy:
             if place[edge] >= 0:
                 live[place[edge]] = self._outcomes.p_success_accept[edge]
         self.solves += 1
-        try:
-            columns = self._solver.solve(self.objective, live, Deadline(self._rules.solve_seconds))
-        except KeyboardInterrupt:
-            self._solver.reset()  # the LP may be half updated
-            raise
+        with self._solving:
+            try:
+                columns = self._solver.solve(self.objective, live, Deadline(self._rules.solve_seconds))
+            except BaseException:
+                self._solver.reset()  # the LP may be half updated
+                raise
         cycles: list[Column] = []
         chains: list[Column] = []
         for column in sorted(columns):

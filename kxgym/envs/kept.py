@@ -24,7 +24,7 @@ class KeptProblems:
 
     @classmethod
     def shared(cls) -> KeptProblems:
-        """One for all the envs of a vector env, and gone with the last of them. A `Problem` is not thread-safe."""
+        """One for all the envs that a thread resets, and gone with the last of them."""
         kept = getattr(_this_thread, "kept", lambda: None)()
         if kept is None:
             _this_thread.kept = weakref.ref(kept := cls())

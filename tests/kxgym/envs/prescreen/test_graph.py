@@ -1,6 +1,7 @@
 """The graph observation, against the pool and brute force."""
 
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 
 import gymnasium
 import numpy as np
@@ -22,7 +23,11 @@ def make(**arguments):
 
 
 def play(env, seed):
-    (observation, info), done, history = env.reset(seed=seed), False, []
+    return finish(env, env.reset(seed=seed)[1])
+
+
+def finish(env, info):
+    done, history = False, []
     while not done:
         observation, reward, done, _, info = env.step(info["action_mask"].argmax())
         history.append((reward, [array.tolist() for array in observation.values()]))
@@ -115,3 +120,12 @@ def test_kept_problems_change_nothing_and_stay_in_bounds(monkeypatch):
 def test_wrong_arguments(wrong):
     with pytest.raises(kxgym.InputError):
         gymnasium.make("kxgym/PreScreen-v0", **wrong)
+
+
+def test_envs_that_share_a_problem_can_step_in_threads():
+    pool = kxgym.saidman(40, 2)
+    expected = [play(make(pools=pool, solve_seconds=98), seed) for seed in range(4)]
+    envs = [make(pools=pool) for _ in range(4)]
+    starts = [env.reset(seed=seed)[1] for seed, env in enumerate(envs)]
+    with ThreadPoolExecutor(4) as threads:
+        assert list(threads.map(finish, envs, starts)) == expected
