@@ -35,17 +35,25 @@ def compare(args: Namespace) -> int:
     kind = KINDS[args.env]
     pools = load_pools(args.pools or kind.pools, **cli.read_options(args))[: args.limit]
     settings = cli.problem_settings(args)
-    cli.tell_notes(pools if args.pools else (), settings)
+    believes = dict(args.believes or ())
+    notes = [*cli.notes_on(pools if args.pools else pools[:1], settings)]
+    for note in dict.fromkeys([*notes, *cli.notes_on(pools[:1], settings | believes)]):
+        cli.tell(f"note: {note}")
     if args.env != "prescreen" and (args.policy != "max-weight" or args.favour or args.edge_success_prob != 1):
         raise InputError(f"--policy, --favour and --edge-success-prob do not apply to the {args.env} env")
-    evaluation = evaluate(
-        pools,
-        args.agents and [name for names in args.agents for name in names],
-        args.budget and [budget for budgets in args.budget for budget in budgets],
-        **{name: getattr(args, name) for name in ("env", "episodes", "seed", "per_recipient", "per_centre", "versus")},
-        **{name: getattr(args, name) for name in ("control_variate", "out", "overwrite", "jobs", "cluster")},
-        **settings,
-    )
+    with cli.output_aside():
+        evaluation = evaluate(
+            pools,
+            args.agents and [name for names in args.agents for name in names],
+            args.budget and [budget for budgets in args.budget for budget in budgets],
+            **{
+                name: getattr(args, name)
+                for name in ("env", "episodes", "seed", "per_recipient", "per_centre", "versus")
+            },
+            **{name: getattr(args, name) for name in ("control_variate", "out", "overwrite", "jobs", "cluster")},
+            believes=believes,
+            **settings,
+        )
     failures = [row for row in evaluation.results if "error" in row]
     if len(failures) == len(evaluation.results) and all(row["refused"] for row in failures):
         raise InputError(failures[0]["error"])
@@ -109,6 +117,10 @@ def main(argv: Sequence[str] | None = None, prog: str = "python -m eval") -> int
     parser.add_argument("--budget", "--rounds", nargs="+", type=_budgets, help="one or more, as 10, 1,3,10 or 1-10")
     parser.add_argument("--episodes", type=cli.whole(1), help="sampled episodes for each pool, where not exact")
     parser.add_argument("--control-variate", action="store_true", help="take the answers' luck out of the scores")
+    parser.add_argument(
+        "--believes", nargs="+", action="extend", type=cli.setting_in, metavar="NAME=VALUE",
+        help="settings that the agents plan with, such as outcomes=simple; they are scored under the true ones",
+    )  # fmt: skip
     parser.add_argument("--versus", metavar="AGENT", help="the agent that differences are taken from")
     parser.add_argument("--out", type=Path, metavar="DIR", help="save results and a report; run again to resume")
     parser.add_argument("--overwrite", action="store_true", help="start afresh in --out")

@@ -20,7 +20,7 @@ from agents.table import as_agent, is_agent, make_agent
 from eval.executor import Executor, progress
 from eval.journal import store
 from eval.journal.provenance import Inputs, files_of, watching
-from eval.journal.resumption import Resumption, is_users_code
+from eval.journal.resumption import Resumption, has_own_rule, is_users_code
 from eval.reports.statistics import summarise
 from eval.scoring.task import AgentFailure, Row, Task
 from eval.settings import Settings, kind_of
@@ -59,6 +59,7 @@ def evaluate(
     per_recipient: int | None = None,
     per_centre: int | None = None,
     control_variate: bool = False,
+    believes: dict[str, Any] | None = None,
     versus: str | None = None,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
@@ -68,11 +69,12 @@ def evaluate(
 ) -> Evaluation:
     """Compare agents on the same hidden answers. `settings` go to `kxgym.Problem`.
 
-    An agent is a name, an object, an SB3 model, or a function from observation and mask to action.
+    An agent is a name, an object, an SB3 model, or a function from observation and mask to action. It plans with
+    the arguments in `believes` in place of those in `settings`, and is scored under `settings`.
     """
     kind = kind_of(env)
     limits, episodes = Limits(0, per_recipient, per_centre), kind.episodes if episodes is None else episodes
-    common = Settings(limits, episodes, seed, settings, env, control_variate)
+    common = Settings(limits, episodes, seed, settings, env, control_variate, {} if believes is None else believes)
     budgets = list(dict.fromkeys(np.atleast_1d(kind.budget if budget is None else budget).tolist()))
     given = load_and_warn(kind.pools if pools is None else pools)
     labelled = _label(kind.agents if agents is None else agents, env, given)
@@ -131,7 +133,10 @@ def run_all(tasks: Sequence[Task], executor: Executor, label: str = "") -> list[
 def _run(traced: bool, task: Task) -> tuple[Row, Inputs]:
     """The task's row and, if it is `traced`, the files that it came from."""
     row: Row = {"pool": task.pool.name, "agent": task.label, "budget": task.settings.limits.budget}
-    module, own = task.settings.kind.scoring, is_users_code(task.agent, task.settings.env)
+    module, own = (
+        task.settings.kind.scoring,
+        is_users_code(task.agent, task.settings.env) or has_own_rule(task.settings),
+    )
     try:
         with watching(task.label) if traced and own else nullcontext():
             row |= module.run(task)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import dataclass, field, replace
 from importlib import import_module
 from types import ModuleType
@@ -10,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from kxgym import InputError, Limits, Outcomes
-from kxgym.errors import check_count
+from kxgym.errors import check_count, check_known
 from kxgym.problem import problem_arguments
+from kxgym.rules import name_of
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,10 @@ def kind_of(env: str) -> Kind:
 
 @dataclass(frozen=True)
 class Settings:
-    """All that decides a row, beside its pool and its agent. `problem` holds arguments of `kxgym.Problem`."""
+    """All that decides a row, beside its pool and its agent.
+
+    `problem` holds arguments of `kxgym.Problem`, and `believes` those that the agents plan with instead.
+    """
 
     limits: Limits
     episodes: int
@@ -63,10 +68,16 @@ class Settings:
     problem: dict[str, Any] = field(default_factory=dict)
     env: str = "prescreen"
     control_variate: bool = False
+    believes: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.control_variate and self.kind is not KINDS["prescreen"]:
             raise InputError(f"the {self.env} env has no control variate")
+        if not isinstance(self.believes, dict):
+            raise InputError(f"believes must be a dict of the arguments of Problem, not {self.believes!r}")
+        if self.believes and self.kind is not KINDS["prescreen"]:
+            raise InputError(f"in the {self.env} env, agents always believe the truth")
+        check_known(self.believes, problem_arguments({}))
         vars(self)["episodes"] = check_count("episodes", self.episodes, 1)
         vars(self)["seed"] = check_count("the seed", self.seed)
         # Spelled out, so that a resumed run notices a setting that was left at its default the first time.
@@ -89,12 +100,17 @@ class Settings:
             **limits,
             **problem,
             "control_variate": self.control_variate,
+            "believes": {name: _plain(value) for name, value in self.believes.items()} or None,
         }
 
 
 def _plain(setting: Any) -> Any:
     if isinstance(setting, Outcomes):
         return [values.tolist() for values in vars(setting).values()]
+    if callable(setting):
+        return name_of(setting)
+    if isinstance(setting, os.PathLike):
+        return os.fspath(setting)
     if isinstance(setting, list | tuple):
         return type(setting)(map(_plain, setting))
     return setting.tolist() if isinstance(setting, np.generic | np.ndarray) else setting

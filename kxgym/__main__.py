@@ -57,16 +57,21 @@ def info(args: Namespace) -> None:
 def clear(args: Namespace) -> None:
     """Find the matching that the policy picks with no queries."""
     pool = _read(args, settings := cli.problem_settings(args))
-    problem = kxgym.Problem(pool, **settings)
-    matching = problem.clear()
+    with cli.output_aside():
+        problem = kxgym.Problem(pool, **settings)
+        matching = problem.clear()
     facts: dict[str, Any] = {
         "weight": matching.weight,
-        "expected_weight": problem.baseline,
+        "expected_weight": problem.replace(worth="weight").baseline,
         "transplants": len(matching.edges),
         "expected_transplants": float(problem.transplant_chances(matching).sum()),
     }
-    if problem.rules.policy.endswith("-fair"):
+    if problem.rules.rule.most_fairness:
         facts["price_of_fairness"] = problem.price_of_fairness()
+    if matching.objectives:
+        named_objectives = zip(problem.rules.rule.objectives, matching.objectives, strict=True)
+        facts |= {"objectives": matching.objectives} if args.json else dict(named_objectives)
+    facts |= cli.rule_calls(problem)
     kinds = {"cycles": matching.cycles, "chains": matching.chains}
     named = {kind: [[pool.ids(edge) for edge in structure] for structure in found] for kind, found in kinds.items()}
     if args.json:

@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 
 from kxgym.errors import InputError, check_count
 from kxgym.matching import Structure
-from kxgym.outcomes import Outcomes, OutcomeSpec, resolve_outcomes
+from kxgym.outcomes import Outcomes, OutcomeSpec, rates_in, resolve_outcomes
 from kxgym.pool import Pool
 from kxgym.problem import Problem
+from kxgym.rates import Rates
 from kxgym.state import Limits, State
 
 
@@ -34,7 +35,11 @@ class CrossmatchState:
         rounds = check_count("rounds", rounds)
         if "policy" in problem:
             raise InputError("crossmatch rounds always end in failure-aware clearing, so they take no policy")
-        fails = resolve_outcomes(outcomes, pool).p_reject
+        if problem.get("worth", "weight") != "weight":
+            raise InputError("crossmatch rounds count the weight that goes ahead, so they take no other worth")
+        fails = resolve_outcomes(rates := rates_in(outcomes) or outcomes, pool).p_reject
+        if isinstance(rates, Rates) and problem.get("shared_causes") is None:
+            problem["shared_causes"] = rates.shared_causes
         clearing = Problem(pool, Outcomes(fails, 1.0, 1 - fails), "failure-aware", **problem)
         return cls(State(clearing, Limits(pool.n_edges, per_recipient)), rounds)
 
@@ -78,4 +83,4 @@ def omniscient(problem: Problem, exists: NDArray[np.bool_]) -> float:
         pool, edge_donor=pool.edge_donor[exists], edge_recipient=pool.edge_recipient[exists],
         weights=pool.weights[exists], probabilities=None,
     )  # fmt: skip
-    return problem.replace(pool=real, outcomes="simple", policy="max-weight").clear().weight
+    return problem.replace(pool=real, outcomes="simple", policy="max-weight", shared_causes=(0, 0)).clear().weight

@@ -44,3 +44,12 @@ def check_number(name: str, value: object, low: float, high: float) -> float:
     if isinstance(value, Real) and low <= float(value) <= high:
         return float(value)
     raise InputError(f"{name} must be from {low:g} to {high:g}, not {value!r}")
+
+
+def check_version(document: object, kind: str, newest: int, path: object) -> None:
+    """Refuse a document that is not one of our `kind`, or that a later release wrote."""
+    if not isinstance(document, dict) or document.get("format") != kind:
+        raise InputError(f"{path}: not a {kind} file")
+    version = document.get("version")
+    if version not in range(1, newest + 1):
+        raise InputError(f"{path}: {kind} version {version!r} is unknown; this release reads up to version {newest}")

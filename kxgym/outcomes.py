@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Sequence
+import os
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, fields
 from functools import lru_cache
 
@@ -13,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from kxgym.errors import InputError
 from kxgym.hashing import uniform
 from kxgym.pool import Pool
+from kxgym.rates import Rates, read_rates
 
 SIMPLE = (0.5, 1.0, 0.5)
 
@@ -42,17 +44,27 @@ class Outcomes:
             object.__setattr__(self, field.name, values)
 
 
-OutcomeSpec = str | Sequence[float] | Outcomes | None
+OutcomeSpec = str | os.PathLike[str] | Sequence[float] | Outcomes | Rates | None
+
+
+def rates_in(spec: OutcomeSpec) -> Rates | None:
+    """The fitted rates that `spec` is or names, if any."""
+    named = isinstance(spec, str) and spec.lower() not in ("simple", "kpd", "pool")
+    if isinstance(spec, os.PathLike) or (named and (str(spec).lower().endswith(".json") or os.path.isfile(str(spec)))):
+        return read_rates(os.fspath(spec))  # type: ignore[arg-type]
+    return spec if isinstance(spec, Rates) else None
 
 
 def resolve_outcomes(spec: OutcomeSpec, pool: Pool) -> Outcomes:
     """Probabilities for every edge of a pool. With no `spec`: the pool's own if it has them, else Simple."""
     if spec is None:
         spec = "simple" if pool.probabilities is None else "pool"
+    if rates := rates_in(spec):
+        spec = Outcomes(*rates.for_edges(pool))
     if isinstance(spec, str):
         spec = _named(spec, pool)
     if not isinstance(spec, Outcomes):
-        if not hasattr(spec, "__len__") or len(spec) != 3:
+        if not isinstance(spec, Collection) or len(spec) != 3:
             raise InputError("outcomes need three probabilities: P_R, P_Q and P_N")
         spec = Outcomes(*spec)
     columns = (spec.p_reject, spec.p_success_accept, spec.p_success_noquery)
@@ -83,7 +95,9 @@ def _named(name: str, pool: Pool) -> Outcomes:
             raise InputError(f"{pool.name} has no p_reject, p_success_accept and p_success_noquery columns")
         return Outcomes(*pool.probabilities.T)
     if name.count(",") != 2:
-        raise InputError(f"unknown outcomes {name!r}; choose simple, kpd, pool or three numbers such as 0.3,0.9,0.6")
+        raise InputError(
+            f"unknown outcomes {name!r}; choose simple, kpd, pool, a rates file or three numbers such as 0.3,0.9,0.6"
+        )
     return Outcomes(*name.split(","))
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from kxgym.errors import InputError, LimitError
+from kxgym.errors import InputError, LimitError, check_number
 from kxgym.hashing import mix, text_key
 from kxgym.ids import common_spellings, id_text, is_blank, lookalikes, number_in, some
 
@@ -19,6 +19,7 @@ MAX_PEOPLE = 50_000
 MAX_EDGES = 5_000_000
 MAX_WEIGHT = 1e15
 HIGH_CPRA = 80.0
+MAX_AGE = 130
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,11 @@ class Donor:
     recipient: str | None = None
     blood_group: str | None = None
     centre: str | None = None
+    age: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.age is not None:
+            object.__setattr__(self, "age", check_number(f"the age of donor {self.id}", self.age, 0, MAX_AGE))
 
 
 @dataclass(frozen=True)
@@ -204,6 +210,11 @@ class Pool:
     def edge_keys(self) -> NDArray[np.uint64]:
         """A hash of each edge's two ids, for draws that must follow the edge and not its number."""
         return _read_only(mix(_keys(self.donors)[self.edge_donor], _keys(self.recipients)[self.edge_recipient]))
+
+    @cached_property
+    def people_keys(self) -> tuple[NDArray[np.uint64], NDArray[np.uint64]]:
+        """A hash of each donor's id, and of each recipient's."""
+        return _keys(self.donors), _keys(self.recipients)
 
     @cached_property
     def fingerprint(self) -> int:

@@ -4,61 +4,88 @@ from __future__ import annotations
 
 import inspect
 import operator
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import fields, replace
 from functools import cached_property
+from itertools import accumulate
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
+from kxgym.causes import Causes, check_causes
 from kxgym.errors import InputError, check_known, check_number
 from kxgym.matching import Matching, Structure
-from kxgym.outcomes import OutcomeSpec, resolve_outcomes
+from kxgym.outcomes import OutcomeSpec, rates_in, resolve_outcomes
 from kxgym.pool import Pool
-from kxgym.rules import Rules
+from kxgym.rules import RuleFunction, Rules, caps_of, function_of, rule_of
 
 if TYPE_CHECKING:
     from kxgym.clearing.policy import ClearingPolicy
+
+WORTHS = ("weight", "transplants")
 
 
 class Problem:
     """Clears a pool after any answers, and values the result. It holds no hidden answers. Not thread-safe.
 
     Args:
-        outcomes: "simple", "kpd", "pool" (its own columns), three constants, or an `Outcomes`.
+        outcomes: "simple", "kpd", "pool" (its own columns), three constants, an `Outcomes`, or a rates file.
             By default the pool's own probabilities if it has them, else Simple.
-        policy: "max-weight", "failure-aware", "weighted-fair" or "lexicographic-fair".
-        chain_cap: the most transplants in a chain; a last gift to the waiting list is not counted.
+        policy: "max-weight", "failure-aware", "weighted-fair", "lexicographic-fair", "uk", or your own rule: a
+            function `(pool, rejected) -> edge numbers`, or its name as "file.py:function".
+        cycle_cap: the most transplants in a cycle; by default 3.
+        chain_cap: the most in a chain, without a last gift to the waiting list; by default 4, or 2 under "uk".
         partial_chains: whether a chain runs up to its first failure, or is cancelled whole.
         fairness: β of the weighted fair policy, or α of the lexicographic one.
         favour: `value` counts a highly sensitised patient's transplant 1 + `favour` times. Clearing ignores it.
         solve_seconds: one solve that takes longer raises `LimitError`.
         edge_success_prob: the policy maximises expected weight as if every edge went ahead with this chance,
             whatever the answers. At 1 that is the plain weight.
+        ties: which tie-break the policy uses.
+        worth: whether `value` counts "weight" or "transplants". Clearing ignores it.
+        shared_causes: the chances that a donor suits nobody, and that a recipient can take no offer.
+            By default those of the rates file, else 0.
     """
 
     def __init__(
         self,
         pool: Pool,
         outcomes: OutcomeSpec = None,
-        policy: str = "max-weight",
-        cycle_cap: int = 3,
-        chain_cap: int = 4,
+        policy: str | RuleFunction = "max-weight",
+        cycle_cap: int | None = None,
+        chain_cap: int | None = None,
         *,
         partial_chains: bool = True,
         fairness: float = 1.0,
         favour: float = 0.0,
         solve_seconds: float = 300.0,
         edge_success_prob: float = 1.0,
+        ties: int = 0,
+        worth: str = "weight",
+        shared_causes: Sequence[float] | str | None = None,
     ) -> None:
         if not isinstance(pool, Pool):
             raise InputError(f"expected a Pool, not {type(pool).__name__}; read a file with kxgym.read_pool")
-        self.pool, self.favour = pool, check_number("favour", favour, 0, 100)
-        self.rules = Rules(policy, cycle_cap, chain_cap, partial_chains, fairness, solve_seconds, edge_success_prob)
-        self.outcomes = resolve_outcomes(outcomes, pool)
-        if policy.endswith("-fair"):
+        if not isinstance(worth, str) or worth not in WORTHS:
+            raise InputError(f"unknown worth {worth!r}; choose from {', '.join(WORTHS)}")
+        self.pool, self.favour, self.worth = pool, check_number("favour", favour, 0, 100), worth
+        self.rules = Rules(
+            policy, **caps_of(policy, cycle_cap, chain_cap), partial_chains=partial_chains, fairness=fairness,
+            solve_seconds=solve_seconds, edge_success_prob=edge_success_prob, ties=ties,
+        )  # fmt: skip
+        self.rates, self._given_causes = rates_in(outcomes), shared_causes
+        self.outcomes = resolve_outcomes(self.rates or outcomes, pool)
+        fitted = self.rates.shared_causes if self.rates else (0, 0)
+        self.shared_causes = check_causes(fitted if shared_causes is None else shared_causes)
+        self.causes = Causes(pool, self.outcomes, *self.shared_causes) if any(self.shared_causes) else None
+        if self.rules.rule.most_fairness:
             pool.sensitised_edges(f"the {policy} policy")
-        self.utility = pool.weights * (1 + favour * pool.sensitised_edges("favour")) if favour else pool.weights.copy()
+        if self.rules.rule.opaque:
+            function_of(policy)  # a wrong name fails now
+        self.utility = pool.weights.copy() if worth == "weight" else np.ones(pool.n_edges)
+        if favour:
+            self.utility *= 1 + favour * pool.sensitised_edges("favour")
         self.runs_in_part = (pool.edge_source >= pool.n_pairs) & self.rules.partial_chains
         self._take_views()
 
@@ -81,11 +108,18 @@ class Problem:
         return ClearingPolicy(self.pool, self.rules, self.outcomes)
 
     def replace(self, **changes: Any) -> Problem:
-        """The same problem with some arguments changed."""
-        settings = {"pool": self.pool, "outcomes": self.outcomes, "favour": self.favour, **vars(self.rules)}
+        """The same problem with some arguments changed. It shares this one's solver where that still fits."""
+        rules = {field.name: getattr(self.rules, field.name) for field in fields(Rules)}
+        settings = {"pool": self.pool, "outcomes": self.rates or self.outcomes, **rules}
+        settings |= {"favour": self.favour, "worth": self.worth, "shared_causes": self._given_causes}
         if "policy" in changes:  # the assumed chance is part of the policy that is being replaced
-            settings["edge_success_prob"] = 1.0
-        return Problem(**(settings | changes))
+            caps = map(min, (self.rules.cycle_cap, self.rules.chain_cap), rule_of(changes["policy"]).most_caps)
+            settings |= {"edge_success_prob": 1.0, **caps_of(changes["policy"], *caps)}
+        other = Problem(**(settings | changes))
+        same_rule = replace(other.rules, ties=self.rules.ties) == self.rules
+        if same_rule and other.pool is self.pool and "clearing" in vars(self):
+            other.clearing = self.clearing.variant(other.rules, other.outcomes)
+        return other
 
     def clear(self, rejected: Iterable[int] = (), accepted: Iterable[int] = ()) -> Matching:
         """The policy's matching M(r). Acceptances matter only to the failure-aware policy."""
@@ -94,7 +128,7 @@ class Problem:
     def value(self, accepted: Iterable[int] = (), rejected: Iterable[int] = ()) -> float:
         """W(M(r); q, r): the expected weight that goes ahead after these answers."""
         rejected, accepted = self.checked(rejected, accepted)
-        return self.expected(self.clearing.clear(rejected, accepted).structures, accepted)
+        return self.expected(self.clearing.clear(rejected, accepted).structures, accepted, rejected=rejected)
 
     @cached_property
     def baseline(self) -> float:
@@ -113,10 +147,21 @@ class Problem:
         return tuple(tuple(e for e in row if e >= 0) for row in np.append(graph.edges, -1)[graph.cycles].tolist())
 
     def expected(
-        self, structures: Iterable[Structure], accepted: Collection[int] = (), per_edge: Sequence[float] | None = None
+        self,
+        structures: Iterable[Structure],
+        accepted: Collection[int] = (),
+        per_edge: Sequence[float] | None = None,
+        *,
+        rejected: Collection[int] = (),
     ) -> float:
-        """The expected weight of some cycles and chains, or the expected sum of another quantity `per_edge`."""
+        """The expected weight of some cycles and chains, or the expected sum of another quantity `per_edge`.
+
+        The `rejected` edges matter only under shared causes, where they are evidence about the others.
+        """
         worth = self._utility if per_edge is None else per_edge
+        if self.causes:
+            chances = self._chances(structures, accepted, rejected)
+            return sum([chance * worth[edge] for edge, chance in chances], 0.0)
         asked, unasked, partial = self._asked, self._unasked, self.rules.partial_chains
         result = 0.0
         for structure in structures:
@@ -136,14 +181,25 @@ class Problem:
     def is_chain(self, structure: Structure) -> bool:
         return self._from_ndd[structure[0]]
 
-    def transplant_chances(self, matching: Matching, accepted: Collection[int] = ()) -> NDArray[np.float64]:
+    def transplant_chances(
+        self, matching: Matching, accepted: Collection[int] = (), rejected: Collection[int] = ()
+    ) -> NDArray[np.float64]:
         """Each recipient's chance of a transplant."""
         chances = np.zeros(self.pool.n_pairs)
-        for structure in matching.structures:
-            reach = np.cumprod([(self._asked if edge in accepted else self._unasked)[edge] for edge in structure])
-            partial = self.rules.partial_chains and self.is_chain(structure)
-            chances[self.pool.edge_recipient[list(structure)]] = reach if partial else reach[-1]
+        for edge, chance in self._chances(matching.structures, accepted, rejected):
+            chances[self.pool.edge_recipient[edge]] = chance
         return chances
+
+    def _chances(
+        self, structures: Iterable[Structure], accepted: Collection[int], rejected: Collection[int]
+    ) -> Iterator[tuple[int, float]]:
+        """Each edge, and its chance of becoming a transplant."""
+        belief = self.causes and self.causes.after(frozenset(accepted), frozenset(rejected))
+        for structure in structures:
+            steps = [(self._asked if edge in accepted else self._unasked)[edge] for edge in structure]
+            reach = list(accumulate(belief.corrected(structure, steps) if belief else steps, operator.mul))
+            partial = self.rules.partial_chains and self._from_ndd[structure[0]]
+            yield from zip(structure, reach if partial else reach[-1:] * len(reach), strict=True)
 
     def realised(self, structures: Iterable[Structure], works: NDArray[np.bool_]) -> list[int]:
         """The matched edges that become transplants, given which edges would work."""
@@ -180,4 +236,5 @@ def problem_arguments(given: Mapping[str, Any]) -> dict[str, Any]:
     """Every argument of `Problem` but the pool: those `given`, and the defaults. An unknown one is refused."""
     defaults = {name: p.default for name, p in inspect.signature(Problem).parameters.items() if name != "pool"}
     check_known(given, defaults)
-    return defaults | dict(given)
+    arguments = defaults | dict(given)
+    return arguments | caps_of(arguments["policy"], arguments["cycle_cap"], arguments["chain_cap"])

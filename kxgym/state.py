@@ -13,8 +13,11 @@ from numpy.typing import NDArray
 from kxgym.errors import InputError, check_count
 from kxgym.hashing import uniform
 from kxgym.matching import Matching
+from kxgym.outcomes import Outcomes
 from kxgym.pool import Pool
 from kxgym.problem import Problem
+
+_SMALL_POOL = 64
 
 
 @dataclass(frozen=True)
@@ -82,19 +85,49 @@ class State:
     def value(self) -> float:
         """The expected weight if screening stopped now."""
         if self._value is None:
-            self._value = self.problem.expected(self.matching.structures, self.accepted)
+            self._value = self.problem.expected(self.matching.structures, self.accepted, rejected=self.rejected)
         return self._value
 
     def allowed(self, edges: Iterable[int]) -> list[int]:
         """Those of `edges` that the limits allow as the next query."""
         return self.limits.allowed(self.problem.pool, self.asked, edges)
 
-    def candidates(self) -> list[int]:
-        """The allowed edges whose answer could change the value at once.
+    @property
+    def outcomes(self) -> Outcomes:
+        """Each unasked edge's three chances now. Only under shared causes do the answers so far change them."""
+        causes = self.problem.causes
+        return causes.after(self.accepted, self.rejected).outcomes if causes else self.problem.outcomes
 
-        Those are the matched edges, or under failure-aware clearing every matchable one.
+    def refusal(self, edge: int) -> float:
+        """The chance that an unasked edge would be refused."""
+        causes, prior = self.problem.causes, self.problem.outcomes.p_reject.item(edge)
+        return causes.after(self.accepted, self.rejected).refusal(edge, prior) if causes else prior
+
+    def transplant_chances(self) -> NDArray[np.float64]:
+        """Each recipient's chance of a transplant if screening stopped now."""
+        return self.problem.transplant_chances(self.matching, self.accepted, self.rejected)
+
+    def pivotal(self, *, likely: bool = False) -> Collection[int]:
+        """The edges whose answer could change the value at once, as far as the rule's guarantees tell.
+
+        Of a user's rule nothing is known, so that is all of them. In a large pool, the `likely` ones are then those
+        within a matched cycle or chain.
         """
-        return self.allowed(self.problem.matchable if self.problem.rules.failure_aware else sorted(self.matching.edges))
+        problem, rule = self.problem, self.problem.rules.rule
+        if rule.uses_acceptances:
+            return problem.matchable
+        if not (likely and rule.opaque and problem.pool.n_edges > _SMALL_POOL):
+            return self.matching.relies_on
+        pool = problem.pool
+        owner = np.full(pool.n_vertices, -1)
+        for number, structure in enumerate(map(list, self.matching.structures)):
+            owner[pool.edge_source[structure]] = owner[pool.edge_recipient[structure]] = number
+        giver = owner[pool.edge_source]
+        return np.flatnonzero((giver >= 0) & (giver == owner[pool.edge_recipient])).tolist()
+
+    def candidates(self, *, likely: bool = False) -> list[int]:
+        """The allowed edges whose answer could change the value at once. Under most rules, those are matched."""
+        return self.allowed(sorted(self.pivotal(likely=likely)))
 
     def after(self, edge: int, accepted: bool) -> State:
         """The state after an answer about an edge that has not been asked."""
@@ -105,10 +138,10 @@ class State:
         child.problem, child.limits, child._value = self.problem, self.limits, None
         if accepted:
             child.accepted, child.rejected = self.accepted | {edge}, self.rejected
-            child._matching = None if self.problem.rules.failure_aware else self.matching
+            child._matching = None if self.problem.rules.rule.uses_acceptances else self.matching
         else:
             child.accepted, child.rejected = self.accepted, self.rejected | {edge}
-            child._matching = self._matching if self._matching and edge not in self._matching.edges else None
+            child._matching = self._matching if self._matching and edge not in self._matching.relies_on else None
         return child
 
     def less_budget(self, steps: int) -> State:
@@ -118,7 +151,7 @@ class State:
 
     def branches(self, edge: int) -> list[tuple[float, State]]:
         """Each possible answer about an edge, as its probability and the state it leads to."""
-        refused = self.problem.outcomes.p_reject.item(edge)
+        refused = self.refusal(edge)
         return [(p, self.after(edge, answer)) for p, answer in ((1 - refused, True), (refused, False)) if p > 0]
 
     def gain(self, edge: int) -> float:
@@ -130,21 +163,30 @@ class HiddenAnswers:
     """What each edge would answer, and whether it would then go ahead: fixed by pool, seed and episode."""
 
     def __init__(self, problem: Problem, seed: int, episode: int = 0) -> None:
-        self._outcomes, self._key = problem.outcomes, (problem.pool.fingerprint, seed, episode, problem.pool.edge_keys)
+        self._outcomes, self._causes = problem.outcomes, problem.causes
+        self._key = (problem.pool.fingerprint, seed, episode, problem.pool.edge_keys)
 
     @cached_property
     def draws(self) -> NDArray[np.float64]:
         return uniform("answer", *self._key)
 
     @cached_property
+    def luck(self) -> NDArray[np.float64] | float:
+        """What the shared causes multiply each edge's chances by: 0 if one has struck, and else 1 or more."""
+        return self._causes.luck(*self._key[:3]) if self._causes else 1.0
+
+    @cached_property
     def accepts(self) -> NDArray[np.bool_]:
-        return self.draws >= self._outcomes.p_reject
+        refusal = self._outcomes.p_reject
+        return self.draws >= (1 - (1 - refusal) * self.luck if self._causes else refusal)
 
     def accepted(self, edge: int) -> bool:
-        """One entry of `accepts`, without drawing the others."""
+        """One entry of `accepts`, without drawing the others where that is possible."""
+        if self._causes:
+            return self.accepts.item(edge)
         return uniform("answer", *self._key[:3], self._key[3].item(edge)).item() >= self._outcomes.p_reject.item(edge)
 
     def works(self, accepted: Collection[int]) -> NDArray[np.bool_]:
-        chance = self._outcomes.p_success_noquery.copy()
+        chance = self._outcomes.p_success_noquery * self.luck
         chance[list(accepted)] = self._outcomes.p_success_accept[list(accepted)]
         return uniform("transplant", *self._key) < chance

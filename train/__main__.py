@@ -9,14 +9,23 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 from eval.executor import Executor
 from eval.journal.store import differences, owned
 from eval.reports.tables import print_summary
 from eval.settings import KINDS
 from kxgym import InputError, cli
+from kxgym.outcomes import rates_in
 from kxgym.suites import SUITES
 from train.settings import PRESETS, Settings
+
+
+def _found_anywhere(problem: dict[str, Any]) -> dict[str, Any]:
+    """With whole paths to a rule's file and a rates file, since a run may be resumed from another folder."""
+    if ".py:" in problem["policy"]:
+        problem["policy"] = os.path.abspath(problem["policy"])
+    return problem | ({"outcomes": os.path.abspath(problem["outcomes"])} if rates_in(problem["outcomes"]) else {})
 
 
 def _settings(args: Namespace) -> Settings:
@@ -39,7 +48,7 @@ def _settings(args: Namespace) -> Settings:
         encoding=args.encoding,
         reading={k: v for k, v in cli.read_options(args).items() if v and k != "encoding"},
         init=args.init if args.init in (None, "gnn", "gnn-graph") else os.path.abspath(args.init),
-        problem=cli.problem_settings(args),
+        problem=_found_anywhere(cli.problem_settings(args)),
     )
 
 

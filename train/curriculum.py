@@ -12,6 +12,7 @@ import numpy as np
 
 from eval.runner import stamp_pool
 from kxgym import InputError, Limits, Pool, Problem, State, cli, load_pools
+from kxgym.causes import check_causes
 from kxgym.suites import SUITES
 from train.settings import Settings
 
@@ -70,7 +71,13 @@ def outcome_models(pools: Sequence[Pool], problem: dict[str, Any]) -> list[Any]:
     """The model that was asked for, else the pools' own probabilities, else Simple and, where it applies, KPD."""
     if problem.get("outcomes") or all(pool.probabilities is not None for pool in pools):
         return [problem.get("outcomes")]
-    return ["simple", "kpd"] if all(pool.has_sensitisation for pool in pools) else ["simple"]
+    # KPD's best edges leave no room for shared causes.
+    kpd = all(pool.has_sensitisation for pool in pools) and not _has_causes(problem)
+    return ["simple", "kpd"] if kpd else ["simple"]
+
+
+def _has_causes(problem: dict[str, Any]) -> bool:
+    return any(check_causes(problem.get("shared_causes") or (0, 0)))
 
 
 def draw_episode(pool: Pool, settings: Settings, rng: np.random.Generator) -> State:
@@ -84,16 +91,15 @@ def draw_episode(pool: Pool, settings: Settings, rng: np.random.Generator) -> St
 
 
 def vary_episode(start: State, settings: Settings, rng: np.random.Generator) -> State:
-    """Another start on the same graph, which shares the solver where the rule ignores the probabilities."""
+    """Another start on the same graph, which shares the solver."""
     pool, models = start.problem.pool, outcome_models([start.problem.pool], settings.problem)
     other = _start(pool, models[rng.integers(len(models))], settings, rng)
-    if not start.problem.rules.failure_aware:
-        other.problem.clearing = start.problem.clearing
+    other.problem.clearing = start.problem.clearing.variant(other.problem.rules, other.problem.outcomes)
     return other
 
 
 def _start(pool: Pool, outcomes: Any, settings: Settings, rng: np.random.Generator) -> State:
-    if not settings.pools and not settings.problem.get("outcomes") and rng.random() < 0.1:
+    if not (settings.pools or settings.problem.get("outcomes") or _has_causes(settings.problem)) and rng.random() < 0.1:
         refused, accepted = rng.uniform(0.15, 0.6), rng.uniform(0.7, 1)
         outcomes = (refused, accepted, (1 - refused) * accepted * rng.uniform(0.7, 1.1))
     # Every episode passes through the small budgets on its way down, so starts lean to the larger ones.

@@ -102,7 +102,7 @@ def _play(state: State, estimator: Estimator, widths: Sequence[int], rng: np.ran
             return [*steps, _Step(tree.root.outlook, worths)]
         # The search asks for values after worse queries too, so the network has to meet those states.
         edge = ranking[rng.geometric(0.3) % len(worths) if rng.random() < _EXPLORATION else 0]
-        accepted = rng.random() >= state.problem.outcomes.p_reject[edge]
+        accepted = rng.random() >= state.refusal(edge)
         child = tree.root.children[edge][0 if accepted else -1][1]
         steps.append(_Step(tree.root.outlook, worths, child.worth, math.exp((worths[edge] - best) / (_TRUST * best))))
         state = child.state

@@ -88,7 +88,7 @@ def _after_a_query(
     if not regrets[-1] and not exploring:
         return []
     edge = edges[order[rng.geometric(0.35) % len(order) if exploring else 0]]
-    return [state.after(edge, bool(rng.random() >= state.problem.outcomes.p_reject[edge]))]
+    return [state.after(edge, bool(rng.random() >= state.refusal(edge)))]
 
 
 def _label(outlook: Outlook, logits: Floats, judged: float, settings: Settings) -> tuple[GraphExample, list[int]]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from kxgym.cli import FLAGS
+from kxgym.rules import caps_of
 
 SHARD_EPISODES = 20
 
@@ -88,12 +89,13 @@ class Settings:
         words += ["--seed", str(self.seed), *["--no-message-passing"] * (not self.message_passing)]
         words += ["--observation", self.observation] * (self.observation != "outlook")
         options = {"budget": self.budget, "encoding": self.encoding, "init": self.init, **self.problem}
+        usual = caps_of(self.problem.get("policy", "max-weight"), None, None)
         for name, value in options.items():
             flag = name.replace("_", "-")
             if name == "partial_chains":
                 words += ["--whole-chains"] * (not value)
-            elif value != FLAGS.get(flag, {}).get("default"):
-                words += [f"--{flag}", str(value)]
+            elif value != usual.get(name, FLAGS.get(flag, {}).get("default")):
+                words += [f"--{flag}", ",".join(map(str, value)) if isinstance(value, list) else str(value)]
         for name, value in self.reading.items():
             for one in value if isinstance(value, list) else [value]:
                 words += [f"--{name.replace('_', '-')}", *[one] * (one is not True)]

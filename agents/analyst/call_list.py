@@ -54,7 +54,7 @@ def summary(ranking: Ranking) -> dict[str, Any]:
         "timed_out": ranking.timed_out,
         "note": ranking.shortfall,
         "expected_transplants": ranking.transplants(),
-        "price_of_fairness": problem.price_of_fairness() if problem.rules.policy.endswith("-fair") else None,
+        "price_of_fairness": problem.price_of_fairness() if problem.rules.rule.most_fairness else None,
         "picks": [
             edge_record(problem.pool, pick.edge) | {"expected_gain": pick.gain, "reason": pick.reason}
             for pick in ranking.picks

@@ -67,7 +67,8 @@ def _next_trials(nodes: list[tuple[int, Node]], worths: dict[int, dict[int, floa
     The untried queries that get most of it are next. `nodes` are in order of depth.
     """
     root = nodes[0][1]
-    scale = root.state.matching.weight / max(len(root.state.matching.edges), 1) or 1.0
+    matched = [edge for structure in root.state.matching.structures for edge in structure]
+    scale = sum(root.state.problem.utility[matched].tolist()) / max(len(matched), 1) or 1.0
     attention, untried = {id(root): 1.0}, []
     for depth, node in nodes:
         estimate, tried, share = node.estimate, worths[id(node)], attention.get(id(node), 0.0)

@@ -25,7 +25,7 @@ class Mcts(UctSettings, Agent):
     forced: bool = False
 
     def edges_at(self, state: State) -> list[int]:
-        return state.allowed(state.problem.matchable) if self.all_edges(state) else state.candidates()
+        return state.allowed(state.problem.matchable) if self.all_edges(state) else state.candidates(likely=True)
 
     def act(self, state: State, rng: np.random.Generator) -> int | None:
         if not self.edges_at(state):
@@ -35,7 +35,7 @@ class Mcts(UctSettings, Agent):
         seen = ValueRange()
 
         def answered(node: State, edge: int) -> State:
-            return node.after(edge, bool(rng.random() >= node.problem.outcomes.p_reject[edge]))
+            return node.after(edge, bool(rng.random() >= node.refusal(edge)))
 
         def sample(node: State, depth: int) -> float:
             if depth == self.depth:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,16 +26,28 @@ class Optimal(Agent):
         return best_edge({edge: search.query(state, edge) - state.value for edge in search.relevant(state)}, state)
 
 
-def refuse_large_tree(state: State, max_nodes: float, agent: str) -> None:
+def unprunable(state: State, *, adaptive: bool = True) -> Sequence[int] | None:
+    """The edges that can be worth asking about, where refusals do not lead to them all."""
+    problem = state.problem
+    # Any answer is evidence about the people in it, and so about other edges, but only later queries can use that.
+    if problem.rules.rule.opaque or (problem.causes and adaptive):
+        return range(problem.pool.n_edges)
+    return problem.matchable if problem.rules.rule.uses_acceptances else None
+
+
+def refuse_large_tree(state: State, max_nodes: float, agent: str, *, adaptive: bool = True) -> None:
     """Judge the size from the matchings one refusal away, so as to refuse before the real work begins."""
-    problem, matched = state.problem, state.matching.edges
-    everything = len(state.allowed(problem.matchable))
-    near = matched.union(*(state.after(edge, False).matching.edges for edge in matched - state.asked))
+    problem, matched = state.problem, state.matching.relies_on
+    anything = unprunable(state, adaptive=adaptive)
+    everything = len(state.allowed(problem.matchable if anything is None else anything))
+    refusable = () if problem.rules.rule.opaque else matched - state.asked
+    near = matched.union(*(state.after(edge, False).matching.relies_on for edge in refusable))
     growth = len(near) / max(len(matched), 1)
     nodes, depth = 1.0, min(state.budget_left, everything)
     for level in range(depth):
         width = len(matched) * growth ** min(depth - level - 1, 20)
-        nodes *= 2 * (everything if problem.rules.failure_aware else min(width, everything))
+        last = level == depth - 1 and not problem.rules.rule.uses_acceptances
+        nodes *= 2 * (min(width, everything) if anything is None or last else everything)
         # A state is a set of answers, however many orders lead to it.
         if min(nodes, everything * 3.0 ** min(everything, 100)) > max_nodes:
             raise LimitError(
@@ -49,17 +62,19 @@ class _Search:
         self._reach: dict[tuple[frozenset[int], int], frozenset[int]] = {}
 
     def reach(self, rejected: frozenset[int], refusals: int) -> frozenset[int]:
-        """The edges of every matching that at most `refusals` more refusals lead to."""
+        """The edges relied on by every matching that at most `refusals` more refusals lead to."""
         if (rejected, refusals) not in self._reach:
-            edges = self.problem.clearing.clear(rejected, frozenset()).edges
+            edges = self.problem.clearing.clear(rejected, frozenset()).relies_on
             further = [self.reach(rejected | {edge}, refusals - 1) for edge in edges] if refusals else []
             self._reach[rejected, refusals] = edges.union(*further)
         return self._reach[rejected, refusals]
 
     def relevant(self, state: State) -> list[int]:
-        """With b queries left, an edge outside the reach of b − 1 refusals is never matched: pruning it is lossless."""
-        if self.problem.rules.failure_aware or state.budget_left <= 1:
+        """With b queries left, an edge outside the reach of b − 1 refusals never matters: pruning it is lossless."""
+        if state.budget_left <= 1:
             return state.candidates()
+        if (edges := unprunable(state)) is not None:
+            return state.allowed(edges)
         return state.allowed(sorted(self.reach(state.rejected, state.budget_left - 1)))
 
     def query(self, state: State, edge: int) -> float:

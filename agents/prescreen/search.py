@@ -61,9 +61,9 @@ class Tree:
         self.root = Node(state, look_ahead(state, solved_swaps(state)))
         self.estimate([self.root])
         self._nodes: dict[tuple[frozenset[int], frozenset[int]], Node] = {}
-        if state.problem.rules.failure_aware:  # an acceptance can pull an unmatched edge in
-            gains = {edge: state.gain(edge) for edge in state.candidates() if edge not in state.matching.edges}
-            self.root.ranking[1:1] = [edge for edge in sorted(gains, key=lambda e: -gains[e])[:3] if gains[edge] > 0]
+        # Under some rules an unmatched edge matters too, and the outlook has none of those.
+        gains = {edge: state.gain(edge) for edge in state.candidates(likely=True) if edge not in state.matching.edges}
+        self.root.ranking[1:1] = [edge for edge in sorted(gains, key=lambda e: -gains[e])[:3] if gains[edge] > 0]
 
     def estimate(self, nodes: list[Node]) -> None:
         """Estimate those nodes that are new, in one batch."""

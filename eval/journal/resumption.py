@@ -11,12 +11,29 @@ from agents.table import TABLE
 from eval.journal.provenance import Inputs, file_digest, files_of, named_files, object_digest, own_digest, pool_digest
 from eval.journal.store import Journal
 from eval.scoring.task import Row, Task
+from eval.settings import Settings
 from kxgym import cli
 from kxgym.hashing import text_key
+from kxgym.outcomes import rates_in
+from kxgym.rules import function_of, rule_of
 
 
 def is_users_code(agent: Any, env: str) -> bool:
     return not isinstance(agent, str) or (":" in agent and agent.partition(":")[0] not in TABLE[env])
+
+
+def has_own_rule(settings: Settings) -> bool:
+    return any(rule_of(given.get("policy", "max-weight")).opaque for given in (settings.problem, settings.believes))
+
+
+def _model_digest(settings: Settings) -> str:
+    """Of a user's rule and of a rates file, which the run's record holds by name alone."""
+    parts: list[Any] = []
+    for given in (settings.problem, settings.believes):
+        if rule_of(policy := given.get("policy", "max-weight")).opaque:
+            parts.append(function_of(policy))
+        parts.append(rates_in(given.get("outcomes")))
+    return object_digest(parts)
 
 
 class Resumption:
@@ -29,13 +46,14 @@ class Resumption:
             label: files_of(agent, label, users_code=is_users_code(agent, self._env)) for label, agent in agents.items()
         }
         self._objects = {label: "" if isinstance(a, str) else object_digest(a) for label, a in agents.items()}
-        self._pool_digest = cache(pool_digest)
+        self._pool_digest, self._model = cache(pool_digest), _model_digest(tasks[0].settings)
 
     def _key(self, task: Task) -> str:
         return f"{task.pool.name}|{task.label}|{self._stamps[task.label]}|{task.settings.limits.budget}"
 
     def _facts(self, task: Task) -> Inputs:
-        return {"kxgym": own_digest(), "pool": self._pool_digest(task.pool), "agent": self._objects[task.label]}
+        pool, agent = self._pool_digest(task.pool), self._objects[task.label]
+        return {"kxgym": own_digest(), "pool": pool, "agent": agent, "model": self._model}
 
     def finished(self) -> dict[int, Row]:
         """The rows to keep, by their task's place."""

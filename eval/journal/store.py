@@ -13,8 +13,9 @@ from filelock import FileLock, Timeout
 from eval.journal.provenance import Inputs
 from eval.scoring.task import Row
 from kxgym import InputError
+from kxgym.errors import check_version
 from kxgym.formats.output import write_atomic, write_json
-from kxgym.formats.text import Reading, check_version, parse_json
+from kxgym.formats.text import Reading, parse_json
 from kxgym.problem import problem_arguments
 
 FORMAT, VERSION = "kxgym-evaluation", 1

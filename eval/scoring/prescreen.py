@@ -30,17 +30,38 @@ class Meter:
 
     def __call__(self, state: State) -> Measures:
         structures, expected = state.matching.structures, state.problem.expected
-        counts = [expected(structures, state.accepted, per_edge) for per_edge in (self._ones, self._sensitised)]
+        counts = [
+            expected(structures, state.accepted, worth, rejected=state.rejected)
+            for worth in (self._ones, self._sensitised)
+        ]
         return np.array([state.value, *counts, len(state.asked)])
 
 
+class _Believer:
+    """Shows an agent the true answers in a problem of its own belief."""
+
+    def __init__(self, agent: Any, believed: Problem) -> None:
+        self._agent, self._believed = agent, believed
+        self.deterministic = getattr(agent, "deterministic", False)
+        self.variable_budget = getattr(agent, "variable_budget", False)
+
+    def _seen(self, state: State) -> State:
+        return State(self._believed, state.limits, state.accepted, state.rejected)
+
+    def act(self, state: State, rng: np.random.Generator) -> Any:
+        return self._agent.act(self._seen(state), rng)
+
+    def select(self, state: State, rng: np.random.Generator) -> Any:
+        return self._agent.select(self._seen(state), rng)
+
+
 def check(task: Task) -> None:
-    State(Problem(task.pool, **task.settings.problem), task.settings.limits)
+    State(Problem(task.pool, **task.settings.problem), task.settings.limits).problem.replace(**task.settings.believes)
 
 
 def run(task: Task) -> Row:
-    problem = Problem(task.pool, **task.settings.problem)
-    meter, watch = Meter(problem), Stopwatch()
+    problem = true = Problem(task.pool, **task.settings.problem)
+    meter, watch, clearing = Meter(problem), Stopwatch(), problem.clearing
     before = meter(State(problem, task.settings.limits))
     played: list[Episode] = []
     if task.agent in BOUNDS:
@@ -54,6 +75,8 @@ def run(task: Task) -> Row:
         if getattr(agent, "policy", None) == "failure-aware":
             problem = problem.replace(policy="failure-aware")
         play = _single_stage if hasattr(agent, "select") else partial(_multi_stage, played=played)
+        if task.settings.believes:
+            agent = _Believer(agent, problem.replace(**task.settings.believes))
         samples, exact = play(agent, State(problem, task.settings.limits), task, meter, watch)
     baseline, plain = float(before[0]), float(np.mean(samples, axis=0)[0])
     if task.settings.control_variate and played:
@@ -77,6 +100,7 @@ def run(task: Task) -> Row:
         "sensitised": float(after[2]) if meter.known else None,
         "baseline_others": float(before[1] - before[2]) if meter.known else None,
         "others": float(after[1] - after[2]) if meter.known else None,
+        **({"rule_calls": clearing.solves} if true.rules.rule.opaque else {}),
         **watch.columns(),
     }
 
@@ -164,8 +188,10 @@ def _omniscient(problem: Problem, meter: Meter, seed: int, episode: int) -> Meas
     """The best matching of the edges that would work, each asked or not as suits it: no agent or policy beats it."""
     pool, outcomes = problem.pool, problem.outcomes
     chance = np.maximum((1 - outcomes.p_reject) * outcomes.p_success_accept, outcomes.p_success_noquery)
-    fails = HiddenAnswers(problem, seed, episode).draws < 1 - chance
+    hidden = HiddenAnswers(problem, seed, episode)
+    fails = hidden.draws < 1 - chance * hidden.luck
     certain = problem.replace(
-        pool=replace(pool, weights=problem.utility), outcomes=(0, 1, 1), policy="max-weight", favour=0
-    )
+        pool=replace(pool, weights=problem.utility), outcomes=(0, 1, 1), policy="max-weight", favour=0,
+        worth="weight", shared_causes=(0, 0),
+    )  # fmt: skip
     return meter(State(certain, rejected=np.flatnonzero(fails).tolist())) * (1, 1, 1, 0)

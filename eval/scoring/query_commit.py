@@ -6,6 +6,7 @@ import numpy as np
 
 from eval.scoring.task import AgentFailure, Row, Stopwatch, Task, edge_number, standard_error
 from kxgym import CommitState, InputError, Limits
+from kxgym.causes import check_causes
 from kxgym.query_commit import clairvoyant, realisation
 
 BOUNDS = ("clairvoyant",)
@@ -14,7 +15,10 @@ BOUNDS = ("clairvoyant",)
 def check(task: Task) -> None:
     if task.settings.limits != Limits(0):
         raise InputError("query-commit has no budget and no limits on queries")
-    CommitState.start(task.pool, task.settings.problem.get("outcomes"))
+    problem = task.settings.problem
+    if any(check_causes(problem["shared_causes"] or (0, 0))) or problem["worth"] != "weight":
+        raise InputError("query-commit counts independent exchanges, so it takes neither shared causes nor a worth")
+    CommitState.start(task.pool, problem["outcomes"])
 
 
 def run(task: Task) -> Row:

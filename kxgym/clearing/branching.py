@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import heapq
+import math
 from collections import defaultdict
 
 import numpy as np
 
 from kxgym.clearing import cuts
 from kxgym.clearing.deadline import Deadline
+from kxgym.clearing.goal import Goal
 from kxgym.clearing.graph import Column, Graph
 from kxgym.clearing.integer import close_gap
 from kxgym.clearing.kernels import Floats, Ints
@@ -16,6 +18,9 @@ from kxgym.clearing.master import Master
 from kxgym.clearing.relaxation import WHOLE, Relaxation
 
 TOLERANCE = 1e-6
+# More than all the columns of a matching, each within the tolerance, can add up to.
+SLACK = 0.03
+_LOW_FINE = 16
 _NODES_BEFORE_SCIP = 64
 _COLUMNS_PER_NODE = 100
 _TRIALS = 4
@@ -25,66 +30,85 @@ Bans = tuple[Ints, ...]
 Side = tuple[int, bool]
 
 
+def rounded_down(bound: float) -> int:
+    return math.floor(bound + SLACK)
+
+
 class BranchAndPrice:
-    """Finds the best matching for any `weight` and `live`, reusing its columns and basis from earlier solves."""
+    """Finds the best matching for any goal with this many `floors`, reusing earlier solves' columns and basis."""
 
-    def __init__(self, graph: Graph, *, certain: bool) -> None:
-        self.graph, self.certain = graph, certain
+    def __init__(self, graph: Graph, floors: int = 0) -> None:
+        self.graph, self.master = graph, Master(graph, floors)
         self._drops: dict[Side, float] = {}
-        self.reset()
 
-    def reset(self) -> None:
-        self.master = Master(self.graph)
+    def relax(self, goal: Goal, live: Floats, deadline: Deadline) -> Relaxation:
+        self.master.restrict(goal, live)
+        if not goal.floors:
+            return self._priced_out(goal, live, deadline)
+        # A high fine costs precision, so a low one goes first. The high one is more than any matching is worth.
+        for times in (_LOW_FINE, _LOW_FINE + 4 * self.graph.vertices):
+            self.master.fine(times * goal.heaviest)
+            if (node := self._priced_out(goal, live, deadline)).shortfall < TOLERANCE:
+                break
+        return node
 
-    def relax(self, weight: Floats, live: Floats, deadline: Deadline) -> Relaxation:
-        self.master.restrict(weight, live)
+    def _priced_out(self, goal: Goal, live: Floats, deadline: Deadline) -> Relaxation:
         while True:
             deadline.left()
-            bound, support, duals = self.master.solve()
-            duals, prices = duals[: self.graph.vertices], duals[self.graph.vertices :].tolist()
-            priced = [(cut, price) for cut, price in zip(self.master.cuts, prices, strict=True) if price > 0]
-            found = self.graph.improving(
-                weight, live, duals, cuts.penalties(self.graph, priced), TOLERANCE, self.certain
-            )
-            if not (len(found) and self.master.add(found, weight, live)):
-                return Relaxation(bound, support, duals, priced)
+            node = self.master.solve()
+            found = goal.improving(live, node.prices, TOLERANCE)
+            if not (len(found) and self.master.add(found, goal, live)):
+                return node
 
-    def _tighten(self, node: Relaxation, weight: Floats, live: Floats, deadline: Deadline) -> Relaxation:
-        """Add the cuts that the root breaks. They hold whatever is rejected, so later solves keep them."""
+    def root(self, goal: Goal, live: Floats, deadline: Deadline) -> Relaxation:
+        """The LP with the cuts that it broke. They hold whatever is rejected, so later solves keep them."""
+        self.master.trim(goal, live, spare=3)
+        node = self.relax(goal, live, deadline)
         for _ in range(_CUT_ROUNDS):
             broken = (
                 [] if node.integral else cuts.violated(self.graph, node.support, cuts.rings(self.graph, node.support))
             )
             if not broken:
                 break
-            broken += cuts.violated(self.graph, node.support, cuts.tight_classes(self.graph, weight, live, node.duals))
-            for members in dict.fromkeys(broken):
+            # In a pool with many ties, a cut must hold all the vertices that a ring could move to at next to no cost.
+            classes = (members for twos in goal.tight_twos(live, node.prices) for members in cuts.components(twos))
+            for members in dict.fromkeys(broken + cuts.violated(self.graph, node.support, classes)):
                 self.master.add_cut(cuts.OddSet(self.graph, members))
-            node = self.relax(weight, live, deadline)
+            node = self.relax(goal, live, deadline)
         return node
 
-    def solve(self, weight: Floats, live: Floats, deadline: Deadline) -> list[Column]:
-        """Best first, so the first integral node to come up is optimal."""
-        self.master.trim(weight, live, spare=3)
-        root = node = self._tighten(self.relax(weight, live, deadline), weight, live, deadline)
+    def solve(self, goal: Goal, live: Floats, deadline: Deadline) -> list[Column]:
+        return self.best(goal, live, deadline, self.root(goal, live, deadline))[0] or []
+
+    def best(
+        self, goal: Goal, live: Floats, deadline: Deadline, root: Relaxation, most_nodes: float = math.inf
+    ) -> tuple[list[Column] | None, float]:
+        """The best matching and its value. Best first, so the first integral node to come up is optimal.
+
+        Floors that may be out of reach need `most_nodes`: past those, or if they are, the matching is None.
+        """
+        node, nodes, patience = root, 0, _NODES_BEFORE_SCIP
         bans: Bans = ()
         frontier: list[tuple[float, int, Relaxation, Bans]] = []
-        nodes, patience = 0, _NODES_BEFORE_SCIP
         while not node.integral:
-            if nodes >= patience:
-                gap = 1.5 * (root.bound - node.bound) + 1e-2
-                best = close_gap(self.graph, weight, live, root, gap, patience * _COLUMNS_PER_NODE, deadline)
-                if best is not None:
-                    return best
+            if nodes >= most_nodes or (most_nodes < math.inf and node.shortfall > TOLERANCE):
+                return None, node.bound
+            if nodes >= patience and most_nodes == math.inf:
+                gap = root.bound - rounded_down(node.bound) + SLACK if goal.whole else 1.5 * (root.bound - node.bound)
+                found = close_gap(self.graph, goal, live, root, gap + 1e-2, patience * _COLUMNS_PER_NODE, deadline)
+                if found is not None:
+                    return found[0], round(found[1]) if goal.whole else found[1]
                 patience *= 2
-            for child, child_bans in self._children(node, bans, weight, live, deadline, _TRIALS if nodes else 1):
+            for child, child_bans in self._children(node, bans, goal, live, deadline, _TRIALS if nodes else 1):
                 nodes += 1
-                heapq.heappush(frontier, (-child.bound, -nodes, child, child_bans))
+                # Among nodes that can reach the same whole value, the latest goes first: that dives to a matching.
+                bound = rounded_down(child.bound) + 0.5 * child.integral if goal.whole else child.bound
+                heapq.heappush(frontier, (-bound, -nodes, child, child_bans))
             _, _, node, bans = heapq.heappop(frontier)
-        return [column for column, _ in node.support]
+        return None if node.shortfall > 0.5 else [column for column, _ in node.support], node.bound
 
     def _children(
-        self, node: Relaxation, bans: Bans, weight: Floats, live: Floats, deadline: Deadline, trials: int
+        self, node: Relaxation, bans: Bans, goal: Goal, live: Floats, deadline: Deadline, trials: int
     ) -> list[tuple[Relaxation, Bans]]:
         """Try the most promising splits, and keep the one whose better child has the lowest bound.
 
@@ -102,8 +126,8 @@ class BranchAndPrice:
                 child = live.copy()
                 for banned in (*bans, ban):
                     child[banned] = 0.0
-                self.master.trim(weight, child, spare=8)
-                children.append((self.relax(weight, child, deadline), (*bans, ban)))
+                self.master.trim(goal, child, spare=8)
+                children.append((self.relax(goal, child, deadline), (*bans, ban)))
             drops = sorted(node.bound - child.bound for child, _ in children)
             drop = drops[0] + 0.05 * drops[1]
             self._drops[side] = (drop + self._drops.get(side, drop)) / 2
@@ -132,5 +156,8 @@ class BranchAndPrice:
         for side, used in sides.items():
             if len(used) > 1:
                 main, edge = max(used)
-                splits[side] = (sum([share for share, _ in used]) - main) * (1.0 + node.duals.item(side[0])), edge
+                splits[side] = (
+                    (sum([share for share, _ in used]) - main) * (1.0 + node.prices.vertices.item(side[0])),
+                    edge,
+                )
         return splits

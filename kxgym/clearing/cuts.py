@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -10,20 +10,18 @@ from kxgym.clearing.graph import Column, Graph
 from kxgym.clearing.kernels import CYCLE, Floats
 
 _VIOLATION = 0.05
-# Reduced costs, as shares of the heaviest weight, within which an exchange could stand in for one in the ring.
-_NEARLY_TIGHT = (1e-5, 1e-2)
 
 
 class OddSet:
-    """Cycles can use at most `limit` disjoint twos of these vertices. Chains are left out, to keep pricing simple."""
+    """Columns can use at most `limit` disjoint twos of these vertices. Only listed ones count, for simple pricing."""
 
     def __init__(self, graph: Graph, members: frozenset[int]) -> None:
         self.graph, self.members, self.limit = graph, members, len(members) // 2
-        first, through = graph.cycles_through
+        first, through = graph.listed_through
         rows, counts = np.unique(
             np.concatenate([through[first[v] : first[v + 1]] for v in members]), return_counts=True
         )
-        self.cycles, self.twos = rows[counts > 1], counts[counts > 1] // 2
+        self.columns, self.twos = rows[counts > 1], counts[counts > 1] // 2
 
     def coefficient(self, column: Column) -> int:
         return _twos(self.graph, self.members, column)
@@ -32,15 +30,19 @@ class OddSet:
 PricedCuts = Sequence[tuple[OddSet, float]]
 
 
+def _is_listed(graph: Graph, column: Column) -> bool:
+    return graph.lists_chains or graph.kind(column) == CYCLE
+
+
 def _twos(graph: Graph, members: frozenset[int], column: Column) -> int:
-    return len(members.intersection(graph.vertices_of(column))) // 2 if graph.kind(column) == CYCLE else 0
+    return len(members.intersection(graph.vertices_of(column))) // 2 if _is_listed(graph, column) else 0
 
 
 def penalties(graph: Graph, cuts: PricedCuts) -> Floats:
-    """What the cuts' duals charge each listed cycle; empty if they charge nothing."""
-    charges = np.zeros(len(graph.cycles) if cuts else 0)
+    """What the cuts' duals charge each listed column; empty if they charge nothing."""
+    charges = np.zeros(len(graph.listed) if cuts else 0)
     for cut, price in cuts:
-        charges[cut.cycles] += price * cut.twos
+        charges[cut.columns] += price * cut.twos
     return charges
 
 
@@ -58,20 +60,11 @@ def violated(
 
 def rings(graph: Graph, support: Sequence[tuple[Column, float]]) -> list[frozenset[int]]:
     """Candidate sets: the groups that fractional two-way cycles connect, and those that all fractional cycles do."""
-    cycles = [graph.vertices_of(column) for column, share in support if share < 0.999 and graph.kind(column) == CYCLE]
-    return [*_components(cycle for cycle in cycles if len(cycle) == 2), *_components(cycles)]
+    cycles = [graph.vertices_of(column) for column, share in support if share < 0.999 and _is_listed(graph, column)]
+    return [*components(cycle for cycle in cycles if len(cycle) == 2), *components(cycles)]
 
 
-def tight_classes(graph: Graph, weight: Floats, live: Floats, duals: Floats) -> Iterator[frozenset[int]]:
-    """Candidate sets for pools with many ties: all the vertices that a ring could move to at next to no cost."""
-    twos = graph.cycles[(graph.cycles[:, 2:] < 0).all(axis=1), :2]
-    reach, ends = live[twos].prod(axis=1), graph.target[twos]
-    cost = duals[ends].sum(axis=1) - reach * weight[twos].sum(axis=1)
-    for share in _NEARLY_TIGHT:
-        yield from _components(ends[(cost < share * weight.max()) & (reach > 0)].tolist())
-
-
-def _components(groups: Iterable[Sequence[int]]) -> list[frozenset[int]]:
+def components(groups: Iterable[Sequence[int]]) -> list[frozenset[int]]:
     part_of: dict[int, set[int]] = {}
     for group in groups:
         parts = [part_of.setdefault(vertex, {vertex}) for vertex in group]

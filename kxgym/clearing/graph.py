@@ -28,12 +28,13 @@ def unpadded(row: list[int]) -> Column:
 class Graph:
     """Edges in a cycle or within a chain's reach, renumbered by source. `edges[i]` is the pool's number for edge `i`.
 
-    Cycles are listed. Chains never are: they are found by search when the LP's duals ask for them.
+    Cycles are listed, and short chains too for a rule that `lists_chains`. Otherwise chains are found by search when
+    the LP's duals ask for them.
     """
 
-    def __init__(self, pool: Pool, cycle_cap: int, chain_cap: int, partial_chains: bool) -> None:
+    def __init__(self, pool: Pool, cycle_cap: int, chain_cap: int, partial_chains: bool, lists_chains: bool) -> None:
         self.pairs, self.vertices = pool.n_pairs, pool.n_vertices
-        self.cycle_cap, self.partial_chains = cycle_cap, partial_chains
+        self.cycle_cap, self.partial_chains, self.lists_chains = cycle_cap, partial_chains, lists_chains
         self.chain_cap = chain_cap if pool.n_ndds else 0
         self.width = max(cycle_cap, self.chain_cap)
         source, target = pool.edge_source, pool.edge_recipient
@@ -112,6 +113,38 @@ class Graph:
     def cycles_through(self) -> tuple[Ints, Ints]:
         """`first, rows`: the cycles through vertex `v` are `cycles[rows[first[v]:first[v + 1]]]`."""
         return kernels.index_cycles(self.cycles, self.target, self.vertices)
+
+    @cached_property
+    def listed(self) -> Ints:
+        """The cycles, followed by the chains of up to two transplants where those are listed."""
+        if not self.lists_chains or not self.chain_cap:
+            return self.cycles
+        starts = np.arange(self.first[self.pairs], len(self.edges))
+        onward = np.diff(self.first)[self.target[starts]] * (self.chain_cap > 1)
+        if onward.sum() > MAX_CYCLES:
+            raise LimitError(f"the pool has more than {MAX_CYCLES:,} chains of 2: lower the chain cap")
+        chains = np.full((len(starts) + onward.sum(), self.width), -1, np.int32)
+        chains[:, 0] = np.concatenate([starts, starts.repeat(onward)])
+        offsets = self.first[self.target[starts]] - onward.cumsum() + onward
+        chains[len(starts) :, 1] = offsets.repeat(onward) + np.arange(onward.sum())
+        return np.vstack([self.cycles, chains])
+
+    @cached_property
+    def members(self) -> Ints:
+        """The vertices of each listed column, padded with -1."""
+        members = np.full((len(self.listed), max(self.cycle_cap, self.chain_cap + 1, 3)), -1, np.int32)
+        targets, chains = np.append(self.target, -1)[self.listed], slice(len(self.cycles), None)
+        members[:, : self.width] = targets
+        members[chains, 1:] = members[chains, :-1]
+        members[chains, 0] = self.source[self.listed[chains, 0]]
+        return members
+
+    @cached_property
+    def listed_through(self) -> tuple[Ints, Ints]:
+        """Like `cycles_through`, for all the listed columns."""
+        if self.listed is self.cycles:
+            return self.cycles_through
+        return kernels.index_cycles(self.members, np.arange(self.vertices, dtype=np.int32), self.vertices)
 
     @cached_property
     def degrees(self) -> NDArray[np.float32]:

@@ -3,58 +3,46 @@
 from __future__ import annotations
 
 import threading
-from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from ortools.linear_solver import pywraplp
 
-from kxgym.clearing.cuts import penalties
 from kxgym.clearing.deadline import Deadline
+from kxgym.clearing.goal import Goal
 from kxgym.clearing.graph import Column, Graph, unpadded
-from kxgym.clearing.kernels import CYCLE, CYCLE_BONUS, Floats
+from kxgym.clearing.kernels import Floats, Ints
 from kxgym.clearing.relaxation import Relaxation
 from kxgym.errors import LimitError
 
 _SCIP = "presolving/maxrounds=0\npresolving/maxrestarts=0\nmisc/catchctrlc=FALSE\n"
 
 
-@dataclass(frozen=True)
-class Quota:
-    """At least `count` of the `edges` must be matched. The weights include `price` for each."""
-
-    edges: NDArray[np.bool_]
-    count: int
-    price: float
-
-
 def close_gap(
-    graph: Graph, weight: Floats, live: Floats, root: Relaxation, gap: float, most: int, deadline: Deadline,
-    quota: Quota | None = None,
-) -> list[Column] | None:  # fmt: skip
-    """The best matching, or None if proving it takes `most` columns or more.
+    graph: Graph, goal: Goal, live: Floats, root: Relaxation, gap: float, most: int, deadline: Deadline
+) -> tuple[list[Column], float] | None:
+    """The best matching and its value, or None if proving it takes `most` columns or more.
 
     A matching falls short of the LP bound by its columns' reduced costs plus the duals of the rows it leaves
     slack. So one that falls short by less than `gap` uses only columns within `gap`; `gap` grows until that is so.
     """
-    penalty, tried = penalties(graph, root.cuts), None
-    while (near := graph.within(weight, live, root.duals, penalty, gap, most)) is not None:
-        columns = [unpadded(row) for row in near[0].tolist()]
-        if tried != (tried := (len(columns), int((root.duals <= gap).sum()))):
-            chosen, loss = _pack(graph, columns, near[1], root, gap, deadline, quota)
-        if loss <= gap:
-            return chosen
-        gap = min(4 * gap, loss * (1 + 1e-6) + 1e-3)
+    tried = None
+    while (near := goal.within(live, root.prices, gap, most)) is not None:
+        if tried != (tried := (len(near[0]), int((root.prices.vertices <= gap).sum()))):
+            chosen, loss = _pack(graph, goal, *near, root, gap, deadline)
+        # Where values are whole, a better matching would fall short by a whole 1 less.
+        if loss <= gap + 0.9 * goal.whole:
+            return chosen, root.bound - loss
+        gap = gap + 1 if goal.whole else min(4 * gap, loss * (1 + 1e-6) + 1e-3)
     return None
 
 
 def _pack(
-    graph: Graph, columns: list[Column], gains: Floats, root: Relaxation, gap: float, deadline: Deadline,
-    quota: Quota | None,
-) -> tuple[list[Column], float]:  # fmt: skip
+    graph: Graph, goal: Goal, near: Ints, gains: Floats, root: Relaxation, gap: float, deadline: Deadline
+) -> tuple[list[Column], float]:
+    columns = [unpadded(row) for row in near.tolist()]
     solver = pywraplp.Solver.CreateSolver("SCIP")
     solver.SetSolverSpecificParametersAsString(_SCIP)
-    objective, duals = solver.Objective(), root.duals
+    objective, duals = solver.Objective(), root.prices.vertices
     rows = [solver.Constraint(1 if dual > 0 else 0, 1) for dual in duals.tolist()]
     for vertex in np.flatnonzero((duals > 0) & (duals <= gap)).tolist():
         unmatched = solver.BoolVar("")
@@ -65,22 +53,19 @@ def _pack(
         objective.SetCoefficient(variable, -gain)
         for vertex in graph.vertices_of(column):
             rows[vertex].SetCoefficient(variable, 1)
-    for cut, price in root.cuts:
+    for cut, price in root.prices.cuts:
         row, unused = solver.Constraint(cut.limit, cut.limit), solver.IntVar(0, cut.limit, "")
         row.SetCoefficient(unused, 1)
         objective.SetCoefficient(unused, price)
         for variable, column in zip(variables, columns, strict=True):
             row.SetCoefficient(variable, cut.coefficient(column))
-    if quota:
-        row, surplus = solver.Constraint(quota.count, quota.count), solver.IntVar(0, graph.pairs, "")
+    scores = goal.scores(near, np.array(goal.labels(columns), np.int64)).T.tolist() if goal.floors else []
+    for floor, price, own in zip(goal.floors, root.prices.floors.tolist(), scores, strict=True):
+        row, surplus = solver.Constraint(floor, floor), solver.IntVar(0, 4 * graph.vertices, "")
         row.SetCoefficient(surplus, -1)
-        objective.SetCoefficient(surplus, quota.price)
-        for variable, column in zip(variables, columns, strict=True):
-            count = int(quota.edges[list(column)].sum())
-            row.SetCoefficient(variable, count)
-            if graph.kind(column) == CYCLE:  # the price is no weight, so it must earn no tie-break bonus
-                bonus = quota.price * count * CYCLE_BONUS / len(column)
-                objective.SetCoefficient(variable, objective.GetCoefficient(variable) + bonus)
+        objective.SetCoefficient(surplus, price)
+        for variable, score in zip(variables, own, strict=True):
+            row.SetCoefficient(variable, score)
     status = _run(solver, deadline)
     if status == pywraplp.Solver.INFEASIBLE:
         return [], np.inf

@@ -30,7 +30,9 @@ class PackingLp(Protocol):
 
     def add_rows(self, limits: Sequence[float], rows: Sequence[Entries]) -> None: ...
     def add_columns(self, values: Floats, columns: Sequence[Entries]) -> None: ...
-    def change(self, columns: Ints, values: Floats) -> None: ...
+    def change(self, columns: Ints, values: Floats, most: float = _BOX) -> None: ...
+    def set_limit(self, row: int, limit: float) -> None: ...
+    def set_entry(self, row: int, column: int, entry: int) -> None: ...
     def solve(self) -> tuple[float, Floats, Floats]:
         """The optimum, each column's share and each row's dual. The arrays hold until the next call of any method."""
 
@@ -52,11 +54,13 @@ def clp_library() -> Any:
         "objectiveValue": (ctypes.c_double,),
         "status": (whole,),
         "setOptimizationDirection": (None, ctypes.c_double),
+        "modifyCoefficient": (None, whole, whole, ctypes.c_double, ctypes.c_bool),
         "addRows": (None, whole, *[pointer] * 5),
         "addColumns": (None, whole, *[pointer] * 6),
         **dict.fromkeys(("setLogLevel", "setMaximumIterations", "scaling"), (None, whole)),
         **dict.fromkeys(("dual", "primal"), (whole, whole)),
-        **dict.fromkeys(("objective", "columnUpper", "primalColumnSolution", "dualRowSolution"), (pointer,)),
+        **dict.fromkeys(("objective", "columnUpper", "rowUpper"), (pointer,)),
+        **dict.fromkeys(("primalColumnSolution", "dualRowSolution"), (pointer,)),
     }
     try:
         library = ctypes.CDLL(_pywraplp.__file__)
@@ -94,7 +98,7 @@ class Clp:
         self._rows += len(rows)
 
     def add_columns(self, values: Floats, columns: Sequence[Entries]) -> None:
-        self._add(self._clp.Clp_addColumns, columns, np.zeros(len(values)), _BOX * (values > 0), values.copy())
+        self._add(self._clp.Clp_addColumns, columns, np.zeros(len(values)), _BOX * (values != 0), values.copy())
         self._columns += len(columns)
 
     def _view(self, getter: Any, length: int) -> Floats:
@@ -103,10 +107,16 @@ class Clp:
             self._views[place] = np.frombuffer(_Doubles.from_address(place[0]), np.float64, length)  # type: ignore[call-overload]
         return self._views[place]
 
-    def change(self, columns: Ints, values: Floats) -> None:
-        usable = values > 0
-        self._view(self._clp.Clp_columnUpper, self._columns)[columns] = _BOX * usable
+    def change(self, columns: Ints, values: Floats, most: float = _BOX) -> None:
+        usable = values != 0
+        self._view(self._clp.Clp_columnUpper, self._columns)[columns] = most * usable
         self._view(self._clp.Clp_objective, self._columns)[columns[usable]] = values[usable]
+
+    def set_limit(self, row: int, limit: float) -> None:
+        self._view(self._clp.Clp_rowUpper, self._rows)[row] = limit
+
+    def set_entry(self, row: int, column: int, entry: int) -> None:
+        self._clp.Clp_modifyCoefficient(self._model, row, column, entry, False)
 
     def solve(self) -> tuple[float, Floats, Floats]:
         clp, model = self._clp, self._model
@@ -153,11 +163,17 @@ class Glop:
                 self._rows[row].SetCoefficient(self._variables[-1], entry)
         self.change(np.arange(len(self._variables) - len(columns), len(self._variables), dtype=np.int32), values)
 
-    def change(self, columns: Ints, values: Floats) -> None:
+    def change(self, columns: Ints, values: Floats, most: float = _BOX) -> None:
         for column, value in zip(columns.tolist(), values.tolist(), strict=True):
-            self._variables[column].SetUb(_BOX if value else 0.0)
+            self._variables[column].SetUb(most if value else 0.0)
             if value:
                 self._lp.Objective().SetCoefficient(self._variables[column], value)
+
+    def set_limit(self, row: int, limit: float) -> None:
+        self._rows[row].SetUb(limit)
+
+    def set_entry(self, row: int, column: int, entry: int) -> None:
+        self._rows[row].SetCoefficient(self._variables[column], entry)
 
     def solve(self) -> tuple[float, Floats, Floats]:
         for dual in ("true", "false"):

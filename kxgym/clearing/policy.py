@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
+import copy
 import threading
+from importlib import import_module
 
 import numpy as np
 
-from kxgym.clearing.branching import BranchAndPrice
 from kxgym.clearing.deadline import Deadline
-from kxgym.clearing.graph import Column, Graph
-from kxgym.clearing.kernels import CYCLE, Floats
-from kxgym.clearing.lexicographic import Lexicographic
+from kxgym.clearing.kernels import Floats
+from kxgym.clearing.solver import Request, Solver
 from kxgym.hashing import uniform
 from kxgym.matching import Matching
 from kxgym.outcomes import Outcomes
@@ -24,6 +24,7 @@ _EDGE_NOISE = 0.49e-6
 _ZERO_WEIGHT = 1e-2
 # Edge numbers that each of the cache's two generations may hold: about 25 MB.
 _CACHE_SIZE = 250_000
+_FOR_A_SLOW_RULE = 8
 _NEAR_LOOKUP = 24
 
 
@@ -31,39 +32,45 @@ class ClearingPolicy:
     """Exact, and a function of the pool and the answers alone: a hash of each edge's ids breaks ties."""
 
     def __init__(self, pool: Pool, rules: Rules, outcomes: Outcomes) -> None:
-        self.graph = graph = Graph(pool, rules.cycle_cap, rules.chain_cap, rules.partial_chains)
-        self.solves = 0
+        module, _, name = rules.rule.solver.partition(":")
+        self._solver: Solver = getattr(import_module(f"kxgym.clearing.{module}"), name)(pool, rules)
+        self.graph, self._rule = self._solver.graph, rules.rule
         # Envs share their problems, and two threads in one LP would crash it.
         self._solving = threading.Lock()
-        self._rules, self._outcomes = rules, outcomes
-        self._edges, self._weights = graph.edges.data, pool.weights.data
-        weight = pool.weights[graph.edges]
-        self._solver: BranchAndPrice | Lexicographic
-        if rules.policy == "lexicographic-fair":
-            self._solver = Lexicographic(graph, pool.sensitised_edges(rules.policy)[graph.edges], rules.fairness)
-        else:
-            self._solver = BranchAndPrice(graph, certain=not rules.failure_aware and rules.edge_success_prob == 1)
-        if rules.policy == "weighted-fair":
-            weight = weight * (1 + rules.fairness * pool.sensitised_edges(rules.policy)[graph.edges])
+        self._start(rules, outcomes)
+
+    def _start(self, rules: Rules, outcomes: Outcomes) -> None:
+        self._rules, self._outcomes, self.solves = rules, outcomes, 0
+        edges = self.graph.edges
+        self._noise = uniform(self._solver.pool.edge_keys[edges], "tie", *[rules.ties] * bool(rules.ties))
         # What the policy maximises, for each of the graph's edges.
-        self.objective = _break_ties(weight, uniform(pool.edge_keys[graph.edges], "tie"))
+        self.objective = _break_ties(self._solver.weights, self._noise)
         self._live = (
-            outcomes.p_success_noquery[graph.edges]
-            if rules.failure_aware
-            else np.full(len(weight), rules.edge_success_prob)
+            outcomes.p_success_noquery[edges]
+            if self._rule.uses_acceptances
+            else np.full(len(edges), rules.edge_success_prob)
         )
         self._recent: dict[frozenset[int], Matching] = {}
         self._older: dict[frozenset[int], Matching] = {}
-        self._held = 0
+        self._held, self._room = 0, _CACHE_SIZE * (_FOR_A_SLOW_RULE if self._rule.opaque else 1)
+
+    def variant(self, rules: Rules, outcomes: Outcomes) -> ClearingPolicy:
+        """Under another tie-break or other probabilities. It shares the solver, and the cache too if that holds."""
+        same_ties = rules.ties == self._rules.ties or self._rule.opaque
+        if same_ties and not self._rule.uses_acceptances:
+            return self
+        other = copy.copy(self)
+        other._start(rules, outcomes)
+        return other
 
     def clear(self, rejected: frozenset[int], accepted: frozenset[int]) -> Matching:
-        key = rejected.union(~edge for edge in accepted) if self._rules.failure_aware else rejected
+        key = rejected.union(~edge for edge in accepted) if self._rule.uses_acceptances else rejected
         matching = self._recent.get(key)
         if matching is None:
             matching = self._older.get(key) or self._unchanged(key, rejected) or self.solve(rejected, accepted)
             self._held += len(key) + len(matching.edges) + 4
             # A greedy decision holds a matching for each matched edge, and must fit however large the pool.
-            if self._held > max(_CACHE_SIZE, min(2 * len(matching.edges) ** 2, 10 * _CACHE_SIZE)):
+            if self._held > max(self._room, min(2 * len(matching.edges) ** 2, 10 * _CACHE_SIZE)):
                 self._older, self._recent, self._held = self._recent, {}, 0
             self._recent[key] = matching
         return matching
@@ -77,12 +84,12 @@ class ClearingPolicy:
         self._recent = kept
 
     def _unchanged(self, key: frozenset[int], rejected: frozenset[int]) -> Matching | None:
-        """A known matching for one rejection fewer still stands if it does not use that edge."""
+        """A known matching for one rejection fewer still stands if it does not rely on that edge."""
         if len(rejected) <= _NEAR_LOOKUP:
             for edge in rejected:
                 near = key - {edge}
                 known = self._recent.get(near) or self._older.get(near)
-                if known is not None and edge not in known.edges:
+                if known is not None and edge not in known.relies_on:
                     return known
         return None
 
@@ -92,22 +99,17 @@ class ClearingPolicy:
         for edge in rejected:
             if place[edge] >= 0:
                 live[place[edge]] = 0.0
-        for edge in accepted if self._rules.failure_aware else ():
+        for edge in accepted if self._rule.uses_acceptances else ():
             if place[edge] >= 0:
                 live[place[edge]] = self._outcomes.p_success_accept[edge]
         self.solves += 1
         with self._solving:
             try:
-                columns = self._solver.solve(self.objective, live, Deadline(self._rules.solve_seconds))
+                deadline = Deadline(self._rules.solve_seconds)
+                return self._solver.solve(Request(rejected, live, self._noise, self.objective, deadline))
             except BaseException:
-                self._solver.reset()  # the LP may be half updated
+                self._solver.reset()
                 raise
-        cycles: list[Column] = []
-        chains: list[Column] = []
-        for column in sorted(columns):
-            (cycles if self.graph.kind(column) == CYCLE else chains).append(tuple([self._edges[e] for e in column]))
-        edges = [edge for structure in cycles + chains for edge in structure]
-        return Matching(tuple(cycles), tuple(chains), frozenset(edges), sum([self._weights[e] for e in edges], 0.0))
 
 
 def _break_ties(weight: Floats, noise: Floats) -> Floats:

@@ -4,18 +4,24 @@ from __future__ import annotations
 
 import argparse
 import json
+import logging
 import os
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout
 from typing import Any, NoReturn
 
-from kxgym.errors import KxgymError
+from kxgym.causes import check_causes
+from kxgym.errors import InputError, KxgymError
 from kxgym.formats import INPUT_FORMATS
+from kxgym.formats.cells import parse_truth
 from kxgym.formats.text import CPRA_SCALES, Reading
+from kxgym.outcomes import rates_in
 from kxgym.pool import Pool
-from kxgym.rules import POLICIES
+from kxgym.problem import WORTHS, Problem
+from kxgym.rules import POLICIES, caps_of, rule_of
 from kxgym.state import Limits
 
 Handler = Callable[[argparse.Namespace], int | None]
@@ -39,14 +45,40 @@ def whole(low: int) -> Callable[[str], int]:
     return parse
 
 
+def _checked(parse: Callable[[str], Any]) -> Callable[[str], Any]:
+    """Keeps our own message, which argparse would replace."""
+
+    def checked(text: str) -> Any:
+        try:
+            return parse(text)
+        except KxgymError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return checked
+
+
 FLAGS: dict[str, dict[str, Any]] = {
     "budget": {"type": whole(0), "default": 10, "help": "the most queries (default: 10)"},
     "per-recipient": {"type": whole(0), "metavar": "N", "help": "the most queries about one recipient"},
     "per-centre": {"type": whole(0), "metavar": "N", "help": "the most queries about one centre's recipients"},
-    "outcomes": {"help": "simple, kpd, pool or P_R,P_Q,P_N (default: the pool's own probabilities, else simple)"},
-    "policy": {"choices": POLICIES, "default": "max-weight", "help": "how the pool is cleared (default: max-weight)"},
-    "cycle-cap": {"type": int, "default": 3, "metavar": "N", "help": "the longest cycle, 2 to 4 (default: 3)"},
-    "chain-cap": {"type": int, "default": 4, "metavar": "N", "help": "transplants in a chain, 0 to 12 (default: 4)"},
+    "outcomes": {
+        "help": "simple, kpd, pool, P_R,P_Q,P_N or a rates file (default: the pool's own probabilities, else simple)"
+    },
+    "shared-causes": {
+        "type": _checked(lambda text: list(check_causes(text))),
+        "metavar": "D,R",
+        "help": "the chances that a donor suits nobody and that a recipient can take no offer (default: 0,0, or the "
+        "rates file's)",
+    },
+    "policy": {
+        "type": _checked(lambda text: rule_of(text) and text),
+        "default": "max-weight",
+        "help": f"how the pool is cleared: {', '.join(POLICIES)} or file.py:function (default: max-weight)",
+    },
+    "ties": {"type": whole(0), "default": 0, "metavar": "N", "help": "which tie-break the policy uses (default: 0)"},
+    "worth": {"choices": WORTHS, "default": "weight", "help": "what screening maximises (default: weight)"},
+    "cycle-cap": {"type": int, "metavar": "N", "help": "the longest cycle, 2 to 4 (default: 3)"},
+    "chain-cap": {"type": int, "metavar": "N", "help": "transplants in a chain, 0 to 12 (default: 4, or 2 under uk)"},
     "whole-chains": {"action": "store_true", "help": "one failure cancels a whole chain"},
     "fairness": {"type": float, "default": 1.0, "help": "beta or alpha of a fair policy (default: 1)"},
     "favour": {"type": float, "default": 0.0, "help": "count highly sensitised patients' transplants 1 + this times"},
@@ -83,6 +115,9 @@ PROBLEM_FLAGS = (
     "favour",
     "solve-seconds",
     "edge-success-prob",
+    "ties",
+    "worth",
+    "shared-causes",
 )
 # `format` is --input-format with --format as a second name, for the commands that write no pool.
 READ_FLAGS = ("encoding", "format", "sheet", "cpra-scale", "exact-ids")
@@ -106,7 +141,25 @@ def add_command(commands: Any, name: str, handler: Handler, *flags: str) -> argp
 def problem_settings(args: argparse.Namespace) -> dict[str, Any]:
     """The arguments of `Problem` that the flags give."""
     names = (flag.replace("-", "_") for flag in PROBLEM_FLAGS if flag != "whole-chains")
-    return {name: getattr(args, name) for name in names} | {"partial_chains": not args.whole_chains}
+    settings = {name: getattr(args, name) for name in names} | {"partial_chains": not args.whole_chains}
+    return settings | caps_of(args.policy, args.cycle_cap, args.chain_cap)
+
+
+def setting_in(word: str) -> tuple[str, Any]:
+    """An argument of `Problem` from NAME=VALUE, read as its flag would be."""
+    name, equals, text = word.partition("=")
+    flag = name.replace("_", "-")
+    if not equals or flag not in (*PROBLEM_FLAGS, "partial-chains"):
+        known = ", ".join(PROBLEM_FLAGS).replace("-", "_")
+        raise argparse.ArgumentTypeError(f"{word!r} is not NAME=VALUE, with a name among {known}")
+    try:
+        if flag.endswith("-chains"):
+            if (truth := parse_truth(text)) is None:
+                raise InputError("it must be true or false")
+            return "partial_chains", truth == (flag == "partial-chains")
+        return flag.replace("-", "_"), FLAGS[flag].get("type", str)(text)
+    except (ValueError, argparse.ArgumentTypeError) as error:
+        raise argparse.ArgumentTypeError(f"{word}: {error}") from None
 
 
 def read_options(args: argparse.Namespace) -> dict[str, Any]:
@@ -150,16 +203,54 @@ def ask(question: str) -> str:
         signal.signal(signal.SIGALRM, handler)
 
 
-def tell_notes(pools: Iterable[Pool], settings: dict[str, Any] | None = None) -> None:
-    """What the readers left out, and what these settings of `Problem` leave unused."""
+def notes_on(pools: Iterable[Pool], settings: dict[str, Any] | None = None) -> Iterator[str]:
+    """What the readers left out, and what these settings of `Problem` leave unused or have to assume."""
     settings = settings or {}
+    rule, rates = rule_of(settings.get("policy", "max-weight")), rates_in(settings.get("outcomes"))
     for pool in pools:
-        for note in pool.notes:
-            tell(f"note: {pool.name}: {note}")
+        notes = [*pool.notes, *(rates.notes_for(pool) if rates else ())]
         if pool.probabilities is not None and settings.get("outcomes") not in (None, "pool"):
-            tell(f"note: {pool.name}: its own probability columns are not used, because other outcomes were given")
-    if settings.get("fairness", 1) != 1 and not settings.get("policy", "").endswith("-fair"):
-        tell("note: --fairness is not used, because --policy is not a fair one")
+            notes.append("its own probability columns are not used, because other outcomes were given")
+        if rule.uses_ages and (ageless := sum(donor.age is None for donor in pool.donors)):
+            who = "no donor has an age" if ageless == len(pool.donors) else f"{ageless} donors have no age"
+            notes.append(f"{who}, so the age terms of their transplants are left out of the score")
+        yield from (f"{pool.name}: {note}" for note in notes)
+    if settings.get("fairness", 1) != 1 and not rule.most_fairness:
+        yield "--fairness is not used, because --policy is not a fair one"
+    if settings.get("ties") and rule.opaque:
+        yield "--ties is not used, because your own rule breaks its own ties"
+
+
+def tell_notes(pools: Iterable[Pool], settings: dict[str, Any] | None = None) -> None:
+    for note in notes_on(pools, settings):
+        tell(f"note: {note}")
+
+
+def rule_calls(problem: Problem) -> dict[str, int]:
+    """For a user's own rule, how often it was called, which is told too."""
+    if not problem.rules.rule.opaque:
+        return {}
+    tell(f"{problem.rules.name}: {problem.clearing.solves} call{'s' * (problem.clearing.solves != 1)} in all")
+    return {"rule_calls": problem.clearing.solves}
+
+
+@contextmanager
+def output_aside() -> Iterator[None]:
+    """Send what a user's code prints to standard error, and what the programs that it starts print too."""
+    sys.stdout.flush()
+    kept = os.dup(1)
+    try:
+        os.dup2(2, 1)
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        os.dup2(kept, 1)
+        os.close(kept)
+
+
+class _Teller(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        tell(record.getMessage())
 
 
 def print_json(document: object) -> None:
@@ -196,6 +287,9 @@ def run(parser: argparse.ArgumentParser, argv: Sequence[str] | None) -> int:
     args = parser.parse_args(argv)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
+    log = logging.getLogger("kxgym")
+    log.addHandler(teller := _Teller())
+    log.setLevel(logging.INFO)
     try:
         return args.handler(args) or 0
     except BrokenPipeError:
@@ -208,4 +302,6 @@ def run(parser: argparse.ArgumentParser, argv: Sequence[str] | None) -> int:
     except KeyboardInterrupt:
         tell("interrupted")
         return 130
+    finally:
+        log.removeHandler(teller)
     return 2

@@ -25,7 +25,12 @@ PoolGenerator = Callable[[np.random.Generator], Pool]
 Action = TypeVar("Action")
 # It has every detail that an argument could ask of a pool.
 _STAND_IN = Pool(
-    (Donor("n"),), (Recipient("r", cpra=0, centre="c"),), np.array([0]), np.array([0]), np.ones(1), np.ones((1, 3))
+    (Donor("n"),),
+    (Recipient("r", cpra=0, centre="c"),),
+    np.array([0]),
+    np.array([0]),
+    np.ones(1),
+    np.array([[1, 1, 0]]),
 )
 
 

@@ -46,7 +46,7 @@ _READERS: dict[str, tuple[Callable[[bytes, Path, PoolBuilder, Reading], None], t
 }
 INPUT_FORMATS = ("kxgym", "unos", "uk-json", *list(_READERS)[1:])
 POOL_SUFFIXES = tuple(dict.fromkeys(suffix for _, suffixes in _READERS.values() for suffix in suffixes))
-_NUMBERED_LOSES = "ids (vertices are renumbered), blood groups, sensitisation, centres and probabilities"
+_NUMBERED_LOSES = "ids (vertices are renumbered), blood groups, sensitisation, centres, ages and probabilities"
 # For each format: its writer, and what it cannot hold.
 WRITERS: dict[str, tuple[Callable[[Pool, Path], None], str | None]] = {
     "kxgym": (native.write, None),

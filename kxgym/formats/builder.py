@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -11,11 +12,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kxgym.errors import InputError
+from kxgym.formats.cells import is_missing, parse_number
 from kxgym.formats.limits import check_size
+from kxgym.formats.text import Reading
 from kxgym.ids import lookalikes
-from kxgym.pool import MAX_WEIGHT, Donor, Pool, Recipient
+from kxgym.pool import MAX_AGE, MAX_WEIGHT, Donor, Pool, Recipient
 
 PROBABILITIES = ("p_reject", "p_success_accept", "p_success_noquery")
+_NO_AGE = f"donors' ages that are no number from 0 to {MAX_AGE} are taken as unknown"
 
 
 class Edges(NamedTuple):
@@ -112,6 +116,18 @@ class PoolBuilder:
             name,
             tuple(note.removeprefix(f"{name}: ") for note in notes),
         )
+
+
+def read_age(text: str, donor: str, reading: Reading) -> float | None:
+    """Only one rule reads ages, so a cell that holds none costs a note, and not the pool."""
+    if is_missing(text := text.strip()):
+        return None
+    with suppress(InputError):
+        if 0 <= (age := parse_number(text, "," if "," in text else ".")) <= MAX_AGE:
+            return age
+    if not any(note.startswith(_NO_AGE) for note in reading.notes):
+        reading.notes.append(f"{_NO_AGE}, such as {text[:20]!r} for {donor}")
+    return None
 
 
 def check_edge(weight: float, *probabilities: float) -> None:

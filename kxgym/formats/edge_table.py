@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from kxgym.errors import InputError
 from kxgym.formats import cells
-from kxgym.formats.builder import PROBABILITIES, Edges, PoolBuilder, check_edge, check_repeat
+from kxgym.formats.builder import PROBABILITIES, Edges, PoolBuilder, check_edge, check_repeat, read_age
 from kxgym.formats.cpra import cpra_of
 from kxgym.formats.keys import Vocabulary
 from kxgym.formats.limits import check_size
@@ -36,6 +36,7 @@ _COLUMNS = {
     "non_directed": NON_DIRECTED,
     "donor_blood_group": ("donor_blood_group",),
     "donor_centre": ("donor_centre", "donor_center", "donor_ctr"),
+    "donor_age": ("donor_age", "dage"),
     "recipient_blood_group": ("recipient_blood_group",),
     "cpra": ("cpra",),
     "highly_sensitised": SENSITISED,
@@ -111,7 +112,9 @@ def add_recipients(table: Table, pair: str, pairs: dict[str, str], builder: Pool
 
 def _add_donors(table: Table, pairs: dict[str, str], builder: PoolBuilder, reading: Reading, unos: bool) -> None:
     listed, in_run = set(builder.donors), set(pairs.values())
-    rows = [row for row in table.distinct(*_PAIRING, "donor_blood_group", "donor_centre") if row.id("donor")]
+    rows = [
+        row for row in table.distinct(*_PAIRING, "donor_blood_group", "donor_centre", "donor_age") if row.id("donor")
+    ]
     said, ndds, overruled = {}, set(), set()
     for row in rows:
         with located(row):
@@ -128,9 +131,8 @@ def _add_donors(table: Table, pairs: dict[str, str], builder: PoolBuilder, readi
         if flag is (paired is not None) or ((explicit or donor not in listed) and named in in_run and named != paired):
             overruled.add(f"{donor} as {f'paired with {paired}' if paired else 'non-directed'}")
         with located(row):
-            builder.add_donor(
-                donor, paired, blood_group=row.blood_group("donor_blood_group"), centre=row.id("donor_centre")
-            )
+            details = {"blood_group": row.blood_group("donor_blood_group"), "centre": row.id("donor_centre")}
+            builder.add_donor(donor, paired, age=read_age(row.text("donor_age"), donor, reading), **details)
     if overruled:
         reading.notes.append(f"the columns disagree on whom some donors give for; read: {some(sorted(overruled))}")
     if unlisted := listed and sorted(builder.donors.keys() - listed):
@@ -234,4 +236,6 @@ def rows_of(pool: Pool, cpra: Mapping[str, object]) -> list[list[object]]:
     giving, taking = set(pool.edge_donor.tolist()), set(pool.edge_recipient.tolist())
     rows += [giver(donor) for i, donor in enumerate(pool.donors) if i not in giving]
     rows += [[None] * 4 + taker(person) for i, person in enumerate(pool.recipients) if i not in taking]
-    return [row + [None] * (len(rows[0]) - len(row)) for row in rows]
+    rows = [row + [None] * (len(rows[0]) - len(row)) for row in rows]
+    ages: dict[object, object] = {donor.id: donor.age for donor in pool.donors if donor.age is not None}
+    return [[*rows[0], "donor_age"], *([*row, ages.get(row[0])] for row in rows[1:])] if ages else rows

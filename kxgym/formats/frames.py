@@ -41,7 +41,7 @@ def from_pandas(frame: Any, *, name: str | None = None, cpra_scale: str | None =
     if not {"donor", "recipient"} & set(frame.columns):
         frame = frame.rename(columns={"source": "donor", "target": "recipient"})
     places = edge_table.LAYOUT.places(header := list(map(str, frame.columns)))
-    amounts = {places.get(column) for column in (*edge_table.LAYOUT.numbers, "cpra")}
+    amounts = {places.get(column) for column in (*edge_table.LAYOUT.numbers, "cpra", "donor_age")}
     rows = (
         [None if is_blank(cell) else cell if place in amounts else id_text(cell) for place, cell in enumerate(row)]
         for row in frame.itertuples(index=False, name=None)
@@ -136,5 +136,5 @@ def _add_node(node: Any, details: dict[str, Any], ndd: Any, builder: PoolBuilder
             )
         donors = [Donor(**{"recipient": recipient, **own}) for own in details.get("donors", [{"id": id_text(node)}])]
         for donor in donors:
-            builder.add_donor(donor.id, recipient, blood_group=donor.blood_group, centre=donor.centre)
+            builder.add_donor(donor.id, recipient, blood_group=donor.blood_group, centre=donor.centre, age=donor.age)
     return [donor.id for donor in donors]

@@ -8,13 +8,13 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from kxgym.errors import InputError
+from kxgym.errors import InputError, check_version
 from kxgym.formats.builder import PoolBuilder
 from kxgym.formats.documents import Entries, as_id, as_list, as_number, as_optional_id
 from kxgym.formats.edge_table import SENSITISED, edge_values
 from kxgym.formats.keys import Vocabulary
 from kxgym.formats.output import write_atomic
-from kxgym.formats.text import Reading, check_version, located
+from kxgym.formats.text import Reading, located
 from kxgym.ids import some
 from kxgym.pool import Pool
 
@@ -23,7 +23,7 @@ FORMAT, VERSION = "kxgym-pool", 1
 
 _TOP = Vocabulary({name: (name,) for name in ("format", "version", "donors", "recipients", "edges")})
 _BOTH = {"id": ("id",), "blood_group": ("blood_group",), "centre": ("centre", "center")}
-_DONOR = Vocabulary(_BOTH | {"recipient": ("recipient", "paired_recipient")}, ["recipient"])
+_DONOR = Vocabulary(_BOTH | {"recipient": ("recipient", "paired_recipient"), "age": ("age",)}, ["recipient"])
 _RECIPIENT = Vocabulary(_BOTH | {"cpra": ("cpra",), "highly_sensitised": SENSITISED}, ["highly_sensitised"])
 
 
@@ -63,7 +63,8 @@ def _add_recipient(person: dict[str, Any], builder: PoolBuilder) -> None:
 
 
 def _add_donor(person: dict[str, Any], builder: PoolBuilder) -> None:
-    builder.add_donor(as_id(person.get("id")), as_optional_id(person.get("recipient")), **_details(person))
+    age = None if person.get("age") is None else as_number(person["age"])
+    builder.add_donor(as_id(person.get("id")), as_optional_id(person.get("recipient")), age=age, **_details(person))
 
 
 def _add_edge(entry: Any, builder: PoolBuilder) -> None:
@@ -75,7 +76,7 @@ def _add_edge(entry: Any, builder: PoolBuilder) -> None:
 
 def write(pool: Pool, path: Path) -> None:
     parts: dict[str, list[Any]] = {
-        "donors": [asdict(person) for person in pool.donors],
+        "donors": [{k: v for k, v in asdict(d).items() if k != "age" or v is not None} for d in pool.donors],
         "recipients": [asdict(person) for person in pool.recipients],
         "edges": [[*pool.ids(edge), *values] for edge, values in enumerate(edge_values(pool)[1])],
     }

@@ -183,12 +183,3 @@ def parse_json(text: str, path: Path) -> Any:
         raise
     except ValueError:
         raise InputError(f"{path}: the JSON holds a number that is too long") from None
-
-
-def check_version(document: Any, kind: str, newest: int, path: Path) -> None:
-    """Refuse a document that is not one of our `kind`, or that a later release wrote."""
-    if not isinstance(document, dict) or document.get("format") != kind:
-        raise InputError(f"{path}: not a {kind} file")
-    version = document.get("version")
-    if version not in range(1, newest + 1):
-        raise InputError(f"{path}: {kind} version {version!r} is unknown; this release reads up to version {newest}")

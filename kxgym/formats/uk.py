@@ -8,7 +8,7 @@ from typing import Any
 from xml.etree import ElementTree
 
 from kxgym.errors import InputError
-from kxgym.formats.builder import PoolBuilder
+from kxgym.formats.builder import PoolBuilder, read_age
 from kxgym.formats.cells import parse_blood_group, parse_id, squash
 from kxgym.formats.cpra import in_percent, percent_per_unit
 from kxgym.formats.documents import Entries, as_id, as_list, as_number, as_object, as_optional_id, as_truth
@@ -37,11 +37,11 @@ _VOCABULARIES = {
         _PERSON
         | {
             "paired": ("sources", "paired_recipients", "recipients"),
+            "age": ("age", "dage"),
             "matches": ("matches", "outgoing_transplants"),
             "altruistic": ("altruistic", "altruist", "non_directed", "ndd"),
         },
         vital=("paired", "matches", "altruistic"),
-        unused=("dage", "age"),
     ),
     "recipients": Vocabulary(
         _PERSON | {"pra": ("pra",), "cPRA": ("cPRA",), "highly_sensitised": SENSITISED}, vital=("highly_sensitised",)
@@ -71,7 +71,7 @@ def read_document(document: Any, path: Path, builder: PoolBuilder, reading: Read
         )
         for id_, person in donors:
             with located(f"donor {id_}"):
-                _add_donor(id_, person, spelling, builder)
+                _add_donor(id_, person, spelling, builder, reading)
     for kind in entries.values():
         kind.note()
     known = {spelling.get(id_, id_) for id_, _ in recipients} | {donor.recipient for donor in builder.donors.values()}
@@ -134,13 +134,16 @@ def _add_recipients(people: People, old: bool, builder: PoolBuilder, reading: Re
                 builder.add_recipient(people[place][0], cpra=in_percent(value, per_unit))
 
 
-def _add_donor(id_: str, person: dict[str, Any], spelling: dict[str, str], builder: PoolBuilder) -> None:
+def _add_donor(
+    id_: str, person: dict[str, Any], spelling: dict[str, str], builder: PoolBuilder, reading: Reading
+) -> None:
     paired = {spelling.get(source, source) for source in person["paired"]}
     if len(paired) > 1:
         raise InputError("a donor who gives for several recipients is not supported")
     if as_truth(person.get("altruistic")) is bool(paired):
         raise InputError("marked altruistic, but paired with a recipient" if paired else "not altruistic, but unpaired")
-    builder.add_donor(id_, paired.pop() if paired else None, **_details(person))
+    age = read_age(str(person.get("age", "")), id_, reading)
+    builder.add_donor(id_, paired.pop() if paired else None, age=age, **_details(person))
     for recipient, score in person["matches"]:
         builder.add_edge(id_, spelling.get(recipient, recipient), score)
 
@@ -239,6 +242,7 @@ def write_uk_json(pool: Pool, path: Path) -> None:
             id=d.id,
             paired_recipients=[d.recipient] if d.recipient else [],
             bloodtype=d.blood_group,
+            age=d.age,
             outgoing_transplants=matches,
         )
         for d, matches in zip(pool.donors, _matches(pool), strict=True)
@@ -254,6 +258,8 @@ def write_xml(pool: Pool, path: Path) -> None:
         entry = add(root, "entry", donor_id=donor.id)
         if donor.blood_group:
             add(entry, "bloodgroup").text = donor.blood_group
+        if donor.age is not None:
+            add(entry, "dage").text = repr(donor.age).removesuffix(".0")
         if donor.recipient is None:
             add(entry, "altruistic").text = "true"
         else:

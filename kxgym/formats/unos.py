@@ -6,7 +6,7 @@ from pathlib import Path
 
 from kxgym.errors import InputError
 from kxgym.formats import edge_table
-from kxgym.formats.builder import PoolBuilder
+from kxgym.formats.builder import PoolBuilder, read_age
 from kxgym.formats.cells import squash
 from kxgym.formats.keys import Vocabulary
 from kxgym.formats.output import write_table
@@ -19,9 +19,11 @@ from kxgym.pool import Pool
 PARTS = ("edgeweight", "donor", "recipient")
 _IDS = {"donor": ("KPD_DONOR_ID",), "recipient": ("KPD_CANDIDATE_ID",), "pair": ("KPD_PAIR_ID",)}
 _ABO, _CENTRE = ("ABO", "ABO Blood Group"), ("TRANSPLANT_CTR", "CTR", "HOME_CTR")
+_AGE = ("AGE", "DONOR_AGE")
 _DONORS = Layout(
     Vocabulary(
-        _IDS | {"non_directed": edge_table.NON_DIRECTED, "blood_group": _ABO, "centre": _CENTRE}, ["non_directed"]
+        _IDS | {"non_directed": edge_table.NON_DIRECTED, "blood_group": _ABO, "centre": _CENTRE, "age": _AGE},
+        ["non_directed"],
     ),
     ("donor", "recipient"),
     ("donor",),
@@ -107,7 +109,8 @@ def _add_donors(table: Table, builder: PoolBuilder, in_run: set[str], pairs: dic
             builder.dropped["donors listed again under a candidate who is not in the run"] += len(rows) - len(current)
         for row, paired in current:
             with located(row):
-                builder.add_donor(donor, paired, blood_group=row.blood_group("blood_group"), centre=row.id("centre"))
+                details = {"blood_group": row.blood_group("blood_group"), "centre": row.id("centre")}
+                builder.add_donor(donor, paired, age=read_age(row.text("age"), donor, table.reading), **details)
 
 
 def write(pool: Pool, folder: Path) -> None:
@@ -121,14 +124,17 @@ def write(pool: Pool, folder: Path) -> None:
     for edge, numbers in enumerate(values):
         donor, recipient = pool.people(edge)
         edges.append([recipient.id, recipient.id, donor.id, donor.recipient, *numbers])
+    ages = any(donor.age is not None for donor in pool.donors)
     donors = [
-        [d.recipient, d.recipient, d.id, d.centre, truth[d.recipient is None], d.blood_group] for d in pool.donors
+        [d.recipient, d.recipient, d.id, d.centre, truth[d.recipient is None], d.blood_group, *[d.age] * ages]
+        for d in pool.donors
     ]
     cpra = edge_table.cpra_cells(pool)
     recipients = [
         [r.id, r.id, r.centre, cpra[r.id], truth[r.highly_sensitised], r.blood_group] for r in pool.recipients
     ]
     ids = ["KPD_PAIR_ID", "KPD_CANDIDATE_ID"]
-    write_table(folder / "run_donor.csv", [[*ids, "KPD_DONOR_ID", "HOME_CTR", "NON_DIRECTED_DONOR", "ABO"], *donors])
+    header = [*ids, "KPD_DONOR_ID", "HOME_CTR", "NON_DIRECTED_DONOR", "ABO", *["AGE"] * ages]
+    write_table(folder / "run_donor.csv", [header, *donors])
     write_table(folder / "run_recipient.csv", [[*ids, "CTR", "CPRA", "HIGHLY_SENSITIZED", "ABO"], *recipients])
     write_table(folder / "run_edgeweights.csv", edges)

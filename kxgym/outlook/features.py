@@ -49,8 +49,8 @@ def askable_view(outlook: Outlook) -> View:
     state, count = outlook.state, len(outlook.edges)
     matching, budget, facts = state.matching, state.budget_left, _facts(outlook)
     nodes, links, best, gained, spent = _askable(
-        np.array(outlook.edges, np.int32), outlook.starts, outlook.code, outlook.table, facts, budget,
-        state.problem.pool.n_vertices,
+        np.array(outlook.edges, np.int32), outlook.starts, outlook.code, outlook.table, outlook.evidence, facts,
+        budget, state.problem.pool.n_vertices,
     )  # fmt: skip
     scale = facts.scale
     context = (
@@ -105,7 +105,7 @@ def with_all_matchable(view: View, state: State, slots: int) -> View:
     edges = view.edges + extra
     nodes = np.pad(view.nodes, ((0, len(extra)), (0, 0)))
     known = {"weight": np.minimum(problem.utility[edges] / view.scale, FEATURE_BOUND)}
-    known |= {name: values[edges] for name, values in vars(problem.outcomes).items()}
+    known |= {name: values[edges] for name, values in vars(state.outcomes).items()}
     for name, values in known.items():
         nodes[:, NODE_FEATURES.index(name)] = values
     nodes[:, ASKABLE] = np.isin(edges, state.allowed(edges))
@@ -123,7 +123,7 @@ def mean_matched_utility(state: State) -> float:
 def _facts(outlook: Outlook) -> Facts:
     state = outlook.state
     problem, scale = state.problem, mean_matched_utility(state)
-    outcomes, pool, graph = problem.outcomes, problem.pool, problem.clearing.graph
+    outcomes, pool, graph = state.outcomes, problem.pool, problem.clearing.graph
     return Facts(
         problem.utility, outcomes.p_reject, outcomes.p_success_accept, outcomes.p_success_noquery, outlook.success,
         problem.runs_in_part, pool.edge_source, pool.edge_recipient, graph.place, graph.degrees,
@@ -133,7 +133,7 @@ def _facts(outlook: Outlook) -> Facts:
 
 @compiled
 def _askable(
-    edges: Ints, starts: Ints, code: Ints, table: Floats, facts: Facts, budget: int, vertices: int
+    edges: Ints, starts: Ints, code: Ints, table: Floats, evidence: Floats, facts: Facts, budget: int, vertices: int
 ) -> tuple[NDArray[np.float32], NDArray[np.int64], float, float, float]:
     """Nodes, links, the best gain, and what a greedy agent is forecast to gain and to spend."""
     count = len(edges)
@@ -143,8 +143,8 @@ def _askable(
         places[i, 0], places[i, 1], gains[i], refusal[i] = edges[i], starts[i], table[i, GAIN], facts.refusal[edges[i]]
         best = max(best, gains[i])
     interplay = interplay_of(
-        edges, starts, code, gains, facts.success, facts.asked, facts.refusal, facts.utility, facts.partial,
-        facts.source, facts.target, vertices,
+        edges, starts, code, gains - refusal * evidence, facts.success, facts.asked, facts.refusal, facts.utility,
+        facts.partial, facts.source, facts.target, vertices,
     )  # fmt: skip
     describe_edges(places, code, facts, nodes)
     describe_swaps(edges, starts, code, facts, nodes)

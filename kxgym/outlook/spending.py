@@ -32,7 +32,8 @@ class Outlook:
     ACCEPT and REJECT are the change in value after each answer and GAIN is their mean. RENEWED is the scale of the
     replacement's prospects. WORTH estimates the gain from asking this edge and spending the rest of the budget well.
     For compiled code, `code[starts[i]:]` holds edge `i`'s own structure and then its swap, and `success` is each of
-    the pool's edges' chance of going ahead.
+    the pool's edges' chance of going ahead. `evidence` is the part of REJECT that comes from what the refusal says
+    about other edges, under shared causes.
     """
 
     state: State
@@ -42,6 +43,7 @@ class Outlook:
     starts: Ints
     code: Ints
     success: Floats
+    evidence: Floats
 
     @cached_property
     def worth(self) -> float:
@@ -63,16 +65,32 @@ def look_ahead(state: State, swaps: Swaps) -> Outlook:
                 code += (len(structure), *structure, *swaps[edge].encoded)
         if len(edges) > groups[-1]:
             groups.append(len(edges))
-    outcomes = problem.outcomes
+    outcomes = state.outcomes
     success = outcomes.p_success_noquery.copy()
     for edge in state.accepted:
         success[edge] = outcomes.p_success_accept[edge]
     encoded = np.array(starts, np.int32), np.array(code, np.int32)
+    evidence = _evidence(state, swaps, edges, success) if problem.causes else np.zeros(len(edges))
     table = _plan(
         np.array(edges, np.int32), np.array(groups, np.int32), *encoded, success, outcomes.p_success_accept,
-        outcomes.p_reject, problem.utility, problem.runs_in_part, min(state.budget_left, _HORIZON), RENEWAL,
+        outcomes.p_reject, evidence, problem.utility, problem.runs_in_part, min(state.budget_left, _HORIZON), RENEWAL,
     )  # fmt: skip
-    return Outlook(state, swaps, edges, table, *encoded, success)
+    return Outlook(state, swaps, edges, table, *encoded, success, evidence)
+
+
+def _evidence(state: State, swaps: Swaps, edges: list[int], success: Floats) -> Floats:
+    """How far the exact value after each refusal lies from the one that the chances before it give."""
+    problem, found = state.problem, []
+    for edge in edges:
+        swap = swaps[edge]
+        after = [*(s for s in state.matching.structures if s not in swap.dropped), *swap.added]
+        change = problem.expected(after, state.accepted, rejected=state.rejected | {edge}) - state.value
+        for sign, structures in ((1, swap.dropped), (-1, swap.added)):
+            for structure in structures:
+                code = np.array([len(structure), *structure], np.int32)
+                change += sign * value_at(code, 0, success, problem.utility, problem.runs_in_part)
+        found.append(change)
+    return np.array(found, np.float64)
 
 
 @compiled
@@ -112,7 +130,7 @@ def _spend(steps: Floats, later: Floats, first: Floats) -> Floats:
 @compiled
 def _plan(
     edges: Ints, groups: Ints, starts: Ints, code: Ints, success: Floats, asked: Floats, refusal: Floats,
-    utility: Floats, partial: np.ndarray, budget: int, renewal: float,
+    evidence: Floats, utility: Floats, partial: np.ndarray, budget: int, renewal: float,
 ) -> Floats:  # fmt: skip
     table, steps = np.zeros((len(edges), 5)), np.zeros((len(edges), 1 << _GROUP, 3))
     promise, unasked = np.full(len(groups) - 1, -np.inf), np.empty(_GROUP)
@@ -133,7 +151,7 @@ def _plan(
                 success[edge] = asked[edge]
                 accept = value_at(code, at, success, utility, partial) - now
                 success[edge] = unasked[i]
-                reject, new_risk = 0.0, at_risk
+                reject, new_risk = evidence[row], at_risk
                 at += code[at] + 2
                 for _ in range(code[at - 1]):
                     sign, value = 1 if code[at] > 0 else -1, value_at(code, at, success, utility, partial)

@@ -18,9 +18,13 @@ SCENARIO_SEED = -1
 Leaves = list[tuple[float, State]]
 
 
+def _every_answer_counts(state: State) -> bool:
+    return state.problem.rules.rule.uses_acceptances
+
+
 def outcomes_of(state: State, queries: frozenset[int], chance: float = 1.0) -> Iterator[tuple[float, State]]:
     """Every way the queries can end. An answer that never touches the matching is left open, as it changes nothing."""
-    pending = (queries if state.problem.rules.failure_aware else queries & state.matching.edges) - state.asked
+    pending = (queries if _every_answer_counts(state) else queries & state.matching.relies_on) - state.asked
     if not pending:
         yield chance, state
     else:
@@ -33,10 +37,9 @@ def allowed_after(root: State, chosen: Collection[int], edges: Sequence[int]) ->
     return root.limits.allowed(root.problem.pool, {*root.asked, *chosen}, edges)
 
 
-def reachable(states: Sequence[State]) -> set[int]:
+def reachable(states: Sequence[State], *, likely: bool = True) -> set[int]:
     """The edges whose answer could matter in one of these states."""
-    problem = states[0].problem
-    return set(problem.matchable) if problem.rules.failure_aware else set().union(*(s.matching.edges for s in states))
+    return set().union(*(s.pivotal(likely=likely) for s in (states[:1] if _every_answer_counts(states[0]) else states)))
 
 
 class ExactSet:
@@ -62,11 +65,11 @@ class ExactSet:
     def gains(self, edges: Collection[int], check: Callable[[], None]) -> dict[int, float]:
         gains = dict.fromkeys(edges, 0.0)
         queries = {edge: frozenset((*self.edges, edge)) for edge in edges}
-        everywhere = self.root.problem.rules.failure_aware
+        everywhere = _every_answer_counts(self.root)
         # Leaf by leaf, so that consecutive solves differ by one edge.
         for chance, state in self.leaves:
             check()
-            for edge in gains if everywhere else gains.keys() & state.matching.edges:
+            for edge in gains if everywhere else gains.keys() & state.pivotal(likely=True):
                 gains[edge] += sum([p * (s.value - state.value) for p, s in outcomes_of(state, queries[edge], chance)])
         return gains
 
@@ -77,18 +80,21 @@ class SampledSet:
     def __init__(self, root: State, samples: int, seed: int, edges: Sequence[int] = ()) -> None:
         check_count("samples", samples, 1)
         self.root, self.edges = root, tuple(edges)
-        self._accepts = [HiddenAnswers(root.problem, seed, episode).accepts for episode in range(samples)]
+        self._draws = [HiddenAnswers(root.problem, seed, episode).draws for episode in range(samples)]
         self.states = self.states_after(edges)
         # For each scenario, the matching after refusing each edge. It stands until a refusal touches it.
         self._fallbacks: list[dict[int, Matching]] = [{} for _ in range(samples)]
 
     def states_after(self, edges: Sequence[int]) -> list[State]:
-        root = self.root
-        answers = ([e for e in edges if accepts[e]] for accepts in self._accepts)
-        return [
-            State(root.problem, root.limits, root.accepted.union(yes), root.rejected.union(edges).difference(yes))
-            for yes in answers
-        ]
+        root, states = self.root, []
+        for draws in self._draws:
+            yes, no = set(root.accepted), set(root.rejected)
+            for edge in edges:
+                # Under shared causes, each answer is drawn given those before it.
+                known = State(root.problem, None, yes, no) if root.problem.causes else root
+                (yes if draws.item(edge) >= known.refusal(edge) else no).add(edge)
+            states.append(State(root.problem, root.limits, yes, no))
+        return states
 
     @property
     def value(self) -> float:
@@ -104,10 +110,10 @@ class SampledSet:
     def plus(self, edge: int) -> SampledSet:
         """Add a query in place."""
         self.edges += (edge,)
-        for i, accepts in enumerate(self._accepts):
-            self.states[i] = self.states[i].after(edge, bool(accepts[edge]))
-            if not accepts[edge]:
-                self._fallbacks[i] = {e: m for e, m in self._fallbacks[i].items() if edge not in m.edges}
+        for i, draws in enumerate(self._draws):
+            state = self.states[i] = self.states[i].after(edge, draws.item(edge) >= self.states[i].refusal(edge))
+            if edge in state.rejected:
+                self._fallbacks[i] = {e: m for e, m in self._fallbacks[i].items() if edge not in m.relies_on}
         return self
 
     def gains(self, edges: Collection[int], check: Callable[[], None]) -> dict[int, float]:
@@ -116,15 +122,15 @@ class SampledSet:
         totals: dict[int, float] = defaultdict(float)
         for state, fallbacks in zip(self.states, self._fallbacks, strict=True):
             check()
-            if problem.rules.failure_aware:
+            if _every_answer_counts(state):
                 for edge in wanted:
                     totals[edge] += state.gain(edge)
                 continue
-            for edge in wanted & state.matching.edges:
+            for edge in wanted.intersection(state.pivotal(likely=True)):
                 if edge not in fallbacks:
                     fallbacks[edge] = state.after(edge, False).matching
-                refused = problem.outcomes.p_reject.item(edge)
-                no = problem.expected(fallbacks[edge].structures, state.accepted)
+                refused = state.refusal(edge)
+                no = problem.expected(fallbacks[edge].structures, state.accepted, rejected=state.rejected | {edge})
                 totals[edge] += refused * no + (1 - refused) * state.after(edge, True).value - state.value
         return {edge: totals[edge] / len(self.states) for edge in edges}
 
@@ -135,8 +141,8 @@ QuerySet = ExactSet | SampledSet
 class Objective:
     """V(q) for any set, remembered."""
 
-    def __init__(self, root: State, samples: int = SAMPLES, exact: int = EXACT_EDGES) -> None:
-        self.root, self.samples, self.exact = root, samples, exact
+    def __init__(self, root: State, samples: int = SAMPLES, exact: int = EXACT_EDGES, *, likely: bool = True) -> None:
+        self.root, self.samples, self.exact, self._likely = root, samples, exact, likely
         self._known: dict[frozenset[int], tuple[float, set[int]]] = {}
 
     @cached_property
@@ -149,7 +155,8 @@ class Objective:
                 leaves = list(outcomes_of(self.root, edges))
             else:
                 leaves = [(1 / self.samples, state) for state in self._scenarios.states_after(sorted(edges))]
-            self._known[edges] = sum(p * s.value for p, s in leaves), reachable([state for _, state in leaves])
+            near = reachable([state for _, state in leaves], likely=self._likely)
+            self._known[edges] = sum(p * s.value for p, s in leaves), near
         return self._known[edges]
 
     def __call__(self, edges: frozenset[int]) -> float:

@@ -20,11 +20,11 @@ class SingleOptimal(SingleStageAgent):
     deterministic = True
 
     def select(self, state: State, rng: np.random.Generator) -> list[int]:
-        refuse_large_tree(state, self.max_nodes, "single-optimal")
-        objective = Objective(state)
+        refuse_large_tree(state, self.max_nodes, "single-optimal", adaptive=False)
+        objective = Objective(state, likely=False)
         best: frozenset[int] = frozenset()
         level = {best}
-        # Only edges that some outcome matches are added. The others in a set never change its value.
+        # Only edges that some outcome relies on are added. The others in a set never change its value.
         while level:
             level = {edges | {edge} for edges in level for edge in objective.candidates(edges)}
             for edges in sorted(level, key=sorted):

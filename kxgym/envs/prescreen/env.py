@@ -17,8 +17,10 @@ from kxgym.envs.prescreen import viewer
 from kxgym.envs.prescreen.graph import edge_graph_arrays
 from kxgym.envs.prescreen.observer import PreScreenObserver
 from kxgym.errors import InputError
+from kxgym.outcomes import rates_in
 from kxgym.pool import Pool
 from kxgym.problem import Problem, problem_arguments
+from kxgym.rules import rule_of
 from kxgym.state import HiddenAnswers, Limits, State
 from kxgym.suites import PoolsSpec, Suite
 
@@ -85,7 +87,8 @@ class PreScreenEnv(PoolEnv[int | np.integer]):
         self._kept: KeptProblems | None = None
         # Envs with equal settings share their problems. Settings that cannot be compared count as this env's own.
         parts = [part for value in self._settings.values() for part in (value if type(value) is tuple else [value])]
-        plain = all(isinstance(part, str | int | float | None) for part in parts)
+        in_files = rule_of(self._settings["policy"]).opaque or rates_in(self._settings["outcomes"])
+        plain = not in_files and all(isinstance(part, str | int | float | None) for part in parts)
         self._key = repr(self._settings) if plain else uuid.uuid4().hex
 
     def _pool_at(self, index: int) -> Pool:
@@ -169,7 +172,7 @@ class PreScreenEnv(PoolEnv[int | np.integer]):
         flags = [
             np.isin(np.arange(pool.n_edges), list(s)) for s in (state.matching.edges, state.accepted, state.rejected)
         ]
-        columns = [pool.weights, *vars(state.problem.outcomes).values(), *flags]
+        columns = [pool.weights, *vars(state.outcomes).values(), *flags]
         return {
             "x": (np.arange(pool.n_vertices) >= pool.n_pairs).astype(np.float32)[:, None],
             "edge_index": np.stack([pool.edge_source, pool.edge_recipient]),

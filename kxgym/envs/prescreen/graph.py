@@ -76,9 +76,10 @@ def _matchable(problem: Problem) -> tuple[_Matchable, float]:
         facts = np.column_stack([graph.source >= graph.pairs, weight / heaviest, utility / dearest, *chances])
         order = rows[np.argsort(-weight[rows], kind="stable")]
         counts = _count_cycles(graph.cycles, len(edges))
+        first_through, through = graph.cycles_through
         fixed = _Matchable(
             edges, graph.source, graph.target, order, facts.astype(np.float32), counts, graph.cycles,
-            *graph.cycles_through, graph.vertices,
+            first_through, through, graph.vertices,
         )  # fmt: skip
         _KNOWN[problem] = fixed, problem.baseline / dearest
     return _KNOWN[problem]
@@ -97,6 +98,9 @@ def see_graph(state: State, slots: int, *, any_edge: bool = False) -> Seen:
     marked = place[np.array([edge for edges in lists for edge in edges], np.int64)]
     ends = np.array(list(accumulate(map(len, lists))))
     rows, vertices, edges, mask = _fill(fixed, marked, ends, sum(map(len, matching.cycles)), slots)
+    if problem.causes:
+        now, shown = state.outcomes, edges[edges >= 0]
+        rows[: len(shown), P_REJECT], rows[: len(shown), P_NOQUERY] = now.p_reject[shown], now.p_success_noquery[shown]
     context = [state.budget_left, rules.cycle_cap, rules.chain_cap, rules.partial_chains, baseline]
     observation = {"edges": rows, "ends": vertices, "context": np.minimum(context, _CONTEXT_BOUND).astype(np.float32)}
     return Seen(observation, mask, edges, max(0, len(fixed.order) - slots))

@@ -57,7 +57,7 @@ class PreScreenObserver:
         return observation_space(self.size, len(NODE_FEATURES), len(CONTEXT_FEATURES))
 
     def _any_edge(self, state: State) -> bool:
-        return self.candidates == "matchable" if self.candidates else state.problem.rules.failure_aware
+        return self.candidates == "matchable" if self.candidates else state.problem.rules.rule.uses_acceptances
 
     def view(self, state: State) -> View:
         """The outlook observation, unpadded."""

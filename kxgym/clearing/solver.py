@@ -1,0 +1,79 @@
+"""What every clearing rule implements, and the rules that maximise one weight."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from kxgym.clearing.branching import BranchAndPrice
+from kxgym.clearing.deadline import Deadline
+from kxgym.clearing.goal import WeightGoal
+from kxgym.clearing.graph import Column, Graph
+from kxgym.clearing.kernels import CYCLE, Floats
+from kxgym.matching import Matching
+from kxgym.pool import Pool
+from kxgym.rules import Rules
+
+
+class Request(NamedTuple):
+    """One solve. The arrays have an entry for each of the graph's edges.
+
+    `live` is the chance of success that the rule assumes, and 0 if refused. `noise` is the tie-break, from 0 to 1,
+    and `objective` the solver's `weights` with that added.
+    """
+
+    rejected: frozenset[int]
+    live: Floats
+    noise: Floats
+    objective: Floats
+    deadline: Deadline
+
+
+class Solver(ABC):
+    """A rule on one pool. `weights` is what it values each of the graph's edges at, exactly or roughly."""
+
+    lists_chains = False
+
+    def __init__(self, pool: Pool, rules: Rules) -> None:
+        self.pool, self.rules = pool, rules
+        self.graph = Graph(pool, rules.cycle_cap, rules.chain_cap, rules.partial_chains, self.lists_chains)
+        self.weights = pool.weights[self.graph.edges]
+        self._edges, self._weights = self.graph.edges.data, pool.weights.data
+        self.reset()
+
+    @abstractmethod
+    def reset(self) -> None:
+        """Drop what earlier solves have left, which an interruption may have half updated."""
+
+    @abstractmethod
+    def solve(self, request: Request) -> Matching: ...
+
+    def matching_of(self, columns: Iterable[Column]) -> Matching:
+        cycles: list[Column] = []
+        chains: list[Column] = []
+        for column in sorted(columns):
+            (cycles if self.graph.kind(column) == CYCLE else chains).append(tuple([self._edges[e] for e in column]))
+        edges = [edge for structure in cycles + chains for edge in structure]
+        return Matching(tuple(cycles), tuple(chains), frozenset(edges), sum([self._weights[e] for e in edges], 0.0))
+
+
+class Heaviest(Solver):
+    """The most weight, or the most expected weight where edges are not taken as certain."""
+
+    def __init__(self, pool: Pool, rules: Rules) -> None:
+        super().__init__(pool, rules)
+        self._certain = not rules.rule.uses_acceptances and rules.edge_success_prob == 1
+
+    def reset(self) -> None:
+        self._search = BranchAndPrice(self.graph)
+
+    def solve(self, request: Request) -> Matching:
+        goal = WeightGoal(self.graph, request.objective, self._certain)
+        return self.matching_of(self._search.solve(goal, request.live, request.deadline))
+
+
+class WeightedFair(Heaviest):
+    def __init__(self, pool: Pool, rules: Rules) -> None:
+        super().__init__(pool, rules)
+        self.weights = self.weights * (1 + rules.fairness * pool.sensitised_edges()[self.graph.edges])
