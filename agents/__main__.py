@@ -1,4 +1,4 @@
-"""python -m agents: list the agents, rank a pool's edges, or name the next one to ask about."""
+"""python -m agents: list the agents, fit rates, rank a pool's edges, or name the next one to ask about."""
 
 from __future__ import annotations
 
@@ -7,6 +7,8 @@ from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
 
+from agents.analyst.fit.command import fit_command
+from agents.analyst.inputs import tie_break
 from agents.analyst.next_call import next_command
 from agents.analyst.rank_command import NOT_NEEDED, OUT_DIR_FILE, rank_command
 from agents.table import TABLE
@@ -26,7 +28,7 @@ def main(argv: Sequence[str] | None = None, prog: str = "python -m agents") -> i
     parser = cli.Parser(prog=prog, description="Choose which edges to ask about.")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     cli.add_command(commands, "list", list_command)
-    flags = (*cli.LIMIT_FLAGS, *cli.PROBLEM_FLAGS, *cli.READ_FLAGS, "seed")
+    flags = (*cli.LIMIT_FLAGS, *(flag for flag in cli.PROBLEM_FLAGS if flag != "ties"), *cli.READ_FLAGS, "seed")
     rank = cli.add_command(commands, "rank", rank_command, *flags)
     rank.add_argument("pool", nargs="?", type=Path, help="a pool file or UNOS folder")
     rank.add_argument("--budget", "--num-prescreen-edges", **cli.FLAGS["budget"])
@@ -42,12 +44,20 @@ def main(argv: Sequence[str] | None = None, prog: str = "python -m agents") -> i
     next_ = cli.add_command(commands, "next", next_command, "budget", *flags)
     next_.add_argument("pool", type=Path, help="a pool file or UNOS folder")
     next_.add_argument("--interactive", action="store_true", help="ask in turn, and save each answer at once")
-    next_.add_argument("--agent", default="lookahead", help="a multi-stage agent (default: lookahead)")
+    next_.add_argument("--agent", help="a multi-stage agent (default: lookahead)")
     for command in (rank, next_):
         command.add_argument("--answers", type=Path, metavar="FILE", help="the calls so far: donor, recipient, answer")
         command.add_argument("--p-reject", type=float, metavar="P", help="an edge is refused when asked (0.5)")
         command.add_argument("--p-success-accept", type=float, metavar="P", help="an accepted edge goes ahead (1)")
         command.add_argument("--p-success-noquery", type=float, metavar="P", help="an unasked edge goes ahead (0.5)")
+        command.add_argument(
+            "--ties", type=tie_break, metavar="N", help="the policy's tie-break: a number, or unknown (the default)"
+        )
+    fit = cli.add_command(commands, "fit", fit_command, "encoding", "sheet", "cpra-scale", "exact-ids", "seed")
+    fit.add_argument("log", type=Path, help="past offers: donor, recipient, answer, outcome")
+    fit.add_argument("--out", type=Path, metavar="FILE", help="the rates, as JSON, for --outcomes")
+    fit.add_argument("--overwrite", action="store_true", help="replace a file that holds someone's work")
+    fit.set_defaults(input_format=None)
     return cli.run(parser, argv)
 
 

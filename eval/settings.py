@@ -108,7 +108,7 @@ def _plain(setting: Any) -> Any:
     if isinstance(setting, Outcomes):
         return [values.tolist() for values in vars(setting).values()]
     if callable(setting):
-        return name_of(setting)
+        return f"function {name_of(setting)}"
     if isinstance(setting, os.PathLike):
         return os.fspath(setting)
     if isinstance(setting, list | tuple):

@@ -21,6 +21,7 @@ from kxgym.generators.unos_like import WEIGHT_SCHEMES
 _ELSEWHERE = {
     "rank": ("agents", "Write a single-stage priority list."),
     "next": ("agents", "Name the next edge to ask about, given the answers so far."),
+    "fit": ("agents", "Estimate failure rates from a log of past offers."),
     "list": ("agents", "Show the agents' names."),
     "eval": ("eval", "Compare agents on pools."),
     "train": ("train", "Learn a policy, and compare it with the baselines."),

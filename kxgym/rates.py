@@ -20,6 +20,7 @@ RATES = {"p_reject": "P_R", "p_success_accept": "P_Q", "p_success_noquery": "P_N
 CAUSES = ("donor", "recipient")
 # How far a rate may be out, where no log says.
 PLAUSIBLE = 0.1
+_KEYS = ("format", "version", "log", "offers", "dates", "groups", "shared_causes", "notes", "checksum")
 _MOST_BYTES = 50_000_000
 
 
@@ -128,7 +129,7 @@ def read_rates(path: str) -> Rates:
         raise InputError(f"{path}{line}: not a {FORMAT} file; `fit` makes one from a log") from None
     check_version(document, FORMAT, VERSION, path)
     try:
-        check_known(document, ("format", "version", "log", "offers", "dates", "groups", "shared_causes", "notes"))
+        check_known(document, _KEYS)
         groups = tuple(map(_group, document["groups"]))
         keys = [(group.highly_sensitised, centre_key(group.centre)) for group in groups]
         if keys[:1] != [(None, None)] or len(set(keys)) < len(keys):

@@ -30,8 +30,19 @@ _COLUMNS = {
     "version": ("format_version",),
     "score": ("prescreen_score",),
 }
-_REMARKS = ("candidate_ctr", "donor_ctr", "expected_gain", "reason", "note", "notes", "comment", "comments", "date")
-_LAYOUT = Layout(Vocabulary(_COLUMNS, unused=_REMARKS), ("donor", "recipient", "answer"), ("donor", "recipient"))
+REMARKS = (
+    "candidate_ctr",
+    "donor_ctr",
+    "expected_gain",
+    "reason",
+    "firm",
+    "note",
+    "notes",
+    "comment",
+    "comments",
+    "date",
+)
+_LAYOUT = Layout(Vocabulary(_COLUMNS, unused=REMARKS), ("donor", "recipient", "answer"), ("donor", "recipient"))
 _WORDS = {
     word: call
     for call, words in {
@@ -51,6 +62,11 @@ def parse_answer(text: str) -> Call | None:
         return _WORDS.get(word) or {True: Call.ACCEPTED, False: Call.REJECTED, None: None}[parse_truth(word)]
     except InputError:
         raise InputError(f"the answer {text[:40]!r} is none of accepted, rejected, pending and skipped") from None
+
+
+def check_row_version(row: Row) -> None:
+    if row.id("version") not in (None, str(VERSION)):
+        raise InputError(f"format version {row.text('version')} is unknown; this release reads {VERSION}")
 
 
 class _People:
@@ -96,8 +112,7 @@ class AnswerSheet:
         answered_on: dict[int, int] = {}
         for row in table:
             with located(row):
-                if row.id("version") not in (None, str(VERSION)):
-                    raise InputError(f"format version {row.text('version')} is unknown; this release reads {VERSION}")
+                check_row_version(row)
                 if not row.text("donor") and not row.text("recipient") and parse_answer(row.text("answer")) is None:
                     continue
                 donor, recipient = donors.find(row), recipients.find(row)

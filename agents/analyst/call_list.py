@@ -1,23 +1,27 @@
-"""A ranking as the analyst gets it: a table for a spreadsheet, and a page for a committee."""
+"""A ranking in words and tables, for the terminal, JSON and the report."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from itertools import accumulate
 from typing import Any
 
 import numpy as np
 
 from agents.analyst.calls import Call, Calls, edges_with
 from agents.analyst.ranking import Ranking
-from agents.prescreen.single.objective import EXACT_EDGES
 from kxgym import Pool
-from kxgym.cli.page import Page
-from kxgym.envs.drawing import GREEN
-from kxgym.envs.prescreen.viewer import draw_figure
 from kxgym.ids import some
 
-_MOVERS = 10
+TIES_NOTE = (
+    "equally good matchings tie here, so the plan allows for any tie-break, and the figures are means over fresh "
+    "ones; --ties 0 plans for kxgym's own"
+)
+# What a call's gain is in, by the problem's worth and whether it favours anyone.
+_GAINS = {
+    ("weight", False): "weight added",
+    ("weight", True): "favoured weight added",
+    ("transplants", False): "transplants added",
+    ("transplants", True): "favoured transplants added",
+}
 
 
 def edge_record(pool: Pool, edge: int) -> dict[str, Any]:
@@ -42,111 +46,89 @@ def unanswered_lines(facts: dict[str, Any]) -> list[str]:
 
 
 def summary(ranking: Ranking) -> dict[str, Any]:
-    problem = ranking.root.problem
+    problem, pool, baseline = ranking.root.problem, ranking.root.problem.pool, ranking.baseline
+    places = {pick.edge: place for place, pick in enumerate(ranking.picks, 1)}
     return {
-        "pool": problem.pool.name,
-        "baseline": problem.baseline,
+        "pool": pool.name,
+        "baseline": baseline,
         "answers": len(ranking.root.asked),
-        "value_now": ranking.root.value,
+        "value_now": ranking.value_now,
         "value": ranking.value,
-        "delta": ranking.value / problem.baseline - 1 if problem.baseline else None,
-        "exact": len(ranking.picks) <= EXACT_EDGES,
+        "delta": ranking.value / baseline - 1 if baseline else None,
+        "worth": problem.worth,
+        "ties": "unknown" if ranking.ties_unknown else problem.rules.ties,
+        "exact": ranking.exact,
         "timed_out": ranking.timed_out,
         "note": ranking.shortfall,
         "expected_transplants": ranking.transplants(),
         "price_of_fairness": problem.price_of_fairness() if problem.rules.rule.most_fairness else None,
         "picks": [
-            edge_record(problem.pool, pick.edge) | {"expected_gain": pick.gain, "reason": pick.reason}
+            edge_record(pool, pick.edge)
+            | {"expected_gain": pick.gain, "transplants": pick.transplants, "firm": pick.firm}
+            | {"reason": pick.reason.text, "fallback_for": [places[edge] for edge in pick.reason.fallback_for]}
             for pick in ranking.picks
         ],
     }
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def headline(ranking: Ranking) -> str:
-    base, count = ranking.root.value, ranking.transplants()["all"]
-    change = f" ({ranking.value / base - 1:+.0%})" if base else ""
+    """One sentence, in transplants."""
+    old, new = (f"{count:.2f}" for count in ranking.transplants()["all"].values())
     asked, calls = len(ranking.root.asked), len(ranking.picks)
-    opening = f"After {asked} answers and with {calls} more calls" if asked else f"With {calls} calls"
-    return (
-        f"{opening}, the expected weight goes from {base:.6g} to {ranking.value:.6g}{change}, "
-        f"and expected transplants from {count['before']:.2f} to {count['after']:.2f}."
-    )
+    if not calls:
+        return (
+            f"No {'further ' * bool(asked)}call was found to help: the expected number of transplants stays at {old}."
+        )
+    verb = "leave" if old == new else "raise" if float(new) > float(old) else "lower"
+    subject = f"these {calls} calls {verb}" if calls > 1 else f"this call {verb}s"
+    subject = f"After {counted(asked, 'answer')}, {subject}" if asked else subject.capitalize()
+    return f"{subject} the expected number of transplants " + (f"at {old}." if old == new else f"from {old} to {new}.")
+
+
+def warnings(ranking: Ranking) -> list[str]:
+    """What a committee must not miss."""
+    problem, before, after = ranking.root.problem, ranking.before, ranking.after
+    least = ranking.least_change
+    losers = [
+        f"{person.id} ({percent(before[i])} to {percent(after[i])})"
+        for i in np.argsort(after - before, kind="stable").tolist()
+        if after[i] < before[i] - least and (person := problem.pool.recipients[i]).highly_sensitised
+    ]
+    found = []
+    if losers:
+        found.append(
+            f"The chance of a transplant falls for {counted(len(losers), 'highly sensitised patient')}: "
+            f"{some(losers, 5)}. To lean the calls towards this group, see --favour."
+        )
+    if after.sum() < before.sum() - least and problem.worth == "weight":
+        found.append("The calls add weight but cost transplants. To plan for transplants, give --worth transplants.")
+    return found
+
+
+def percent(chance: float) -> str:
+    return f"{chance:.1%}"
 
 
 def pick_table(ranking: Ranking) -> tuple[list[str], list[list[object]]]:
-    pool = ranking.root.problem.pool
-    rows: list[list[object]] = []
+    problem = ranking.root.problem
+    rows: list[dict[str, object]] = []
     for place, pick in enumerate(ranking.picks, 1):
-        donor, recipient = pool.people(pick.edge)
-        rows.append([place, recipient.id, recipient.centre, donor.id, donor.centre, pick.gain, pick.reason])
-    return ["call", "candidate", "centre", "donor", "centre", "gain", "reason"], rows
+        donor, recipient = problem.pool.people(pick.edge)
+        rows.append(
+            {"call": place, "candidate": recipient.id, "candidate's centre": recipient.centre}
+            | {"donor": donor.id, "donor's centre": donor.centre, "transplants added": pick.transplants}
+            | {_GAINS[problem.worth, bool(problem.favour)]: pick.gain}
+            | {"firm": "yes" if pick.firm else "no", "reason": pick.reason.text}
+        )
+    header = [name for name in (rows or [{"call": 0}])[0] if not rows or any(row[name] is not None for row in rows)]
+    return header, [[row[name] for name in header] for row in rows]
 
 
 def group_table(ranking: Ranking) -> tuple[list[str], list[list[object]]]:
     groups = ranking.transplants().items()
     rows: list[list[object]] = [[name.replace("_", " "), count["before"], count["after"]] for name, count in groups]
     return ["expected transplants", "no calls", "with the calls"], rows
-
-
-def report(ranking: Ranking, remarks: Sequence[str] = ()) -> str:
-    from matplotlib.figure import Figure
-    from matplotlib.ticker import MaxNLocator
-
-    root, problem = ranking.root, ranking.root.problem
-    page = Page(f"Pre-screening calls for {problem.pool.name}")
-    for text in (headline(ranking), *remarks):
-        page.text(text)
-    if ranking.shortfall:
-        page.text(f"Note: {ranking.shortfall}.")
-    page.heading("The calls")
-    page.text("Each gain is the expected weight that a call adds to the calls above it.")
-    page.table(*pick_table(ranking))
-    page.heading("Gain against number of calls")
-    figure = Figure(figsize=(7, 3.2), layout="constrained")
-    axes = figure.subplots()
-    axes.plot(list(accumulate((pick.gain for pick in ranking.picks), initial=0.0)), marker="o", ms=4, color=GREEN)
-    axes.set(xlabel="calls", ylabel="gain in expected weight")
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.grid(alpha=0.3)
-    page.figure(figure, "Gain in expected weight against the number of calls")
-    page.heading("The matching if nobody " + "else " * bool(root.asked) + "is called")
-    page.text("A box is a candidate with their donors, or a non-directed donor (NDD). Green arrows are on the list.")
-    labels = {pick.edge: f"call {place}" for place, pick in enumerate(ranking.picks, 1)}
-    page.figure(draw_figure(root, labels, fit=True), "The cycles and chains of the matching")
-    _add_fairness(page, ranking)
-    page.heading("What this assumes")
-    names = ("asked, it is refused", "accepted and matched, it goes ahead", "matched unasked, it goes ahead")
-    spans = [(values.min(initial=1), values.max(initial=0)) for values in vars(problem.outcomes).values()]
-    shown = [f"{low:.0%}" if low == high else f"{low:.0%} to {high:.0%}" for low, high in spans]
-    page.table(["for each edge", "chance"], zip(names, shown, strict=True))
-    rules = problem.rules
-    page.text(
-        f"Clearing is {rules.policy}, with cycles of up to {rules.cycle_cap} and chains of up to {rules.chain_cap}. "
-        f"Edges fail independently. Figures past call {EXACT_EDGES} are sampled; the others are exact."
-        + (
-            f" The rule takes each edge to succeed with chance {rules.edge_success_prob:g}."
-            * (rules.edge_success_prob < 1)
-        )
-        + (f" Weights count highly sensitised patients {1 + problem.favour:g} times." if problem.favour else "")
-    )
-    return page.html()
-
-
-def _add_fairness(page: Page, ranking: Ranking) -> None:
-    page.heading("Who gains and who loses")
-    page.table(*group_table(ranking))
-    change = ranking.after - ranking.before
-    for verb, sign in (("rises", 1), ("falls", -1)):
-        movers = [i for i in np.argsort(-sign * change, kind="stable").tolist() if sign * change[i] > 1e-9]
-        page.text(
-            f"The chance of a transplant {verb} for {len(movers)} candidates" + (", most for:" if movers else ".")
-        )
-        people = [
-            (ranking.root.problem.pool.recipients[i], ranking.before[i], ranking.after[i]) for i in movers[:_MOVERS]
-        ]
-        words = {True: "yes", False: "no", None: "unknown"}
-        if people:
-            page.table(
-                ["candidate", "centre", "highly sensitised", "no calls", "with the calls"],
-                [[p.id, p.centre, words[p.highly_sensitised], f"{old:.1%}", f"{new:.1%}"] for p, old, new in people],
-            )

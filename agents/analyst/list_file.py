@@ -20,11 +20,13 @@ from kxgym.formats.workbook import is_workbook, parsing
 
 # A CSV file has no room for a checksum, so it goes in an extended attribute where the system has those.
 _CHECKSUM = "user.kxgym.sha256"
+_FIRM = ("no", "yes")
 
 
 def _header(centres: bool) -> list[str]:
+    """kxgym 1.0 wrote all but the last."""
     where = ["candidate_ctr", "donor_ctr"] * centres
-    return ["KPD_candidate_id", "KPD_donor_id", "prescreen_score", *where, "expected_gain", "reason"]
+    return ["KPD_candidate_id", "KPD_donor_id", "prescreen_score", *where, "expected_gain", "reason", "firm"]
 
 
 def write_list(path: Path, ranking: Ranking) -> None:
@@ -38,7 +40,8 @@ def write_list(path: Path, ranking: Ranking) -> None:
     rows: list[list[object]] = [[*_header(centres)]]
     for edge in np.argsort(-scores, kind="stable").tolist():
         donor, recipient = pool.people(edge)
-        why = [float(f"{picks[edge].gain:.8g}"), picks[edge].reason] if edge in picks else [None, None]
+        pick = picks.get(edge)
+        why = [float(f"{pick.gain:.8g}"), pick.reason.text, _FIRM[pick.firm]] if pick else [None] * 3
         rows.append([recipient.id, donor.id, scores.item(edge), *[recipient.centre, donor.centre] * centres, *why])
     write_atomic(path, content := table_content(path, rows))
     with suppress(AttributeError, OSError):
@@ -52,7 +55,7 @@ def is_untouched_list(path: Path, data: bytes) -> bool:
     try:
         rows = _bare_workbook(data, path) if is_workbook(data) else _text_rows(data)
         return _could_be_ours(rows)
-    except (ValueError, csv.Error):
+    except (ValueError, IndexError, csv.Error):
         return False
 
 
@@ -76,7 +79,11 @@ def _bare_workbook(data: bytes, path: Path) -> list[list[str]]:
 
 
 def _could_be_ours(rows: list[list[str]]) -> bool:
-    if not rows or rows[0] not in (_header(False), _header(True)) or len(set(map(len, rows))) > 1:
+    if not rows or len(set(map(len, rows))) > 1:
+        return False
+    if rows[0][-1:] == ["firm"] and all(row[-1] in (_FIRM if int(row[2]) > 0 else [""]) for row in rows[1:]):
+        rows = [row[:-1] for row in rows]
+    if rows[0] not in (_header(False)[:-1], _header(True)[:-1]):
         return False
     count = sum(int(row[2]) > 0 for row in rows[1:])
     picks, others = rows[1 : count + 1], rows[count + 1 :]

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import sys
 from argparse import Namespace
-from contextlib import redirect_stdout
 from typing import Any
 
-from agents.analyst import call_list
+from agents.analyst import call_list, ties
 from agents.analyst.answers import AnswerSheet, parse_answer
 from agents.analyst.calls import Call, Calls, edges_with, state_after
 from agents.analyst.inputs import check_outputs, read_problem
 from agents.analyst.reasons import explain
+from agents.prescreen.single.objective import ExactSet, Leaves
 from agents.table import make_agent
 from kxgym import InputError, Pool, State, cli
 from kxgym.formats.output import write_atomic
@@ -38,8 +37,9 @@ class _Session:
     def __init__(self, args: Namespace) -> None:
         self._args, self._reading = args, cli.reading_of(args)
         self._told: set[str] = set()
-        self._problem = read_problem(args, args.pool, self._reading)
-        self._agent = make_agent(args.agent)
+        with cli.output_aside():
+            self._problem = read_problem(args, args.pool, self._reading)[0]
+            self._agent = make_agent(args.agent or "lookahead")
         if not hasattr(self._agent, "act"):
             raise InputError(f"{args.agent} is single-stage; `next` needs a multi-stage agent, or use `rank`")
         if args.answers and not args.answers.exists():
@@ -56,21 +56,33 @@ class _Session:
     def calls(self) -> Calls:
         calls = self._sheet().calls if self._args.answers else {}
         self._reading.check_sheets()
-        for note in self._reading.take_notes():
+        self._note(*self._reading.take_notes())
+        return calls
+
+    def _note(self, *notes: str) -> None:
+        for note in notes:
             if note not in self._told:
                 self._told.add(note)
                 cli.tell(f"note: {note}")
-        return calls
 
     def advise(self, calls: Calls) -> int | None:
         state = state_after(calls, self._problem, cli.limits_of(self._args))
-        with redirect_stdout(sys.stderr):
-            rng = seeded("next", self._args.seed, len(state.asked))
-            edge: int | None = self._agent.act(state, rng) if state.budget_left else None
+        seed, starts = self._args.seed, [(1.0, state)]
+        with cli.output_aside():
+            edge = self._choice(state)
+            if self._args.ties is None and ties.ties_matter(ExactSet(state, [] if edge is None else [edge]), seed):
+                self._note(call_list.TIES_NOTE)
+                edge = ties.next_for_any_tie_break(state, seed, self._choice if self._args.agent else None)
+                starts = ties.tie_breaks(state, "measure", seed)
+            advice = _advice(state, starts, edge, calls) | cli.rule_calls(self._problem)
+        cli.print_json(advice) if self._args.json else _print_advice(advice, self._problem.worth)
+        return edge
+
+    def _choice(self, state: State) -> int | None:
+        rng = seeded("next", self._args.seed, len(state.asked))
+        edge: int | None = self._agent.act(state, rng) if state.budget_left else None
         if edge is not None and not state.allowed([edge]):
             raise InputError(f"{self._args.agent} chose edge {edge}, which the limits do not allow")
-        advice = _advice(state, edge, calls)
-        cli.print_json(advice) if self._args.json else _print_advice(advice)
         return edge
 
     def converse(self, edge: int | None, waiting: list[int]) -> bool:
@@ -94,7 +106,8 @@ class _Session:
         return reply
 
 
-def _advice(state: State, edge: int | None, calls: Calls) -> dict[str, Any]:
+def _advice(state: State, starts: Leaves, edge: int | None, calls: Calls) -> dict[str, Any]:
+    """Its figures are means over `starts`, which holds the state under each tie-break."""
     problem = state.problem
     advice: dict[str, Any] = {"stop": edge is None, "donor": None, "recipient": None}
     if edge is None:
@@ -104,21 +117,24 @@ def _advice(state: State, edge: int | None, calls: Calls) -> dict[str, Any]:
         )
     else:
         advice |= call_list.edge_record(problem.pool, edge)
-        advice |= {"expected_gain": state.gain(edge), "reason": explain(edge, (), [(1.0, state)], state)}
+        advice["expected_gain"] = sum(p * start.gain(edge) for p, start in starts)
+        advice["reason"] = explain(edge, (), starts, state).text
     return advice | {
         "answers": len(state.asked),
         **call_list.unanswered(problem.pool, calls),
         "budget_left": state.budget_left,
-        "baseline": problem.baseline,
-        "value": state.value,
-        "expected_transplants": problem.transplant_chances(state.matching, state.accepted).sum().item(),
+        "ties": "unknown" if len(starts) > 1 else problem.rules.ties,
+        "baseline": sum(p * start.problem.baseline for p, start in starts),
+        "value": sum(p * start.value for p, start in starts),
+        "expected_transplants": sum(p * start.transplant_chances().sum().item() for p, start in starts),
     }
 
 
-def _print_advice(advice: dict[str, Any]) -> None:
+def _print_advice(advice: dict[str, Any], worth: str) -> None:
     cli.say(
         f"After {advice['answers']} answers: {advice['expected_transplants']:.2f} expected transplants, "
-        f"expected weight {advice['value']:.6g}, {advice['budget_left']} calls left."
+        + f"expected weight {advice['value']:.6g}, " * (worth == "weight")
+        + f"{advice['budget_left']} calls left."
     )
     for line in call_list.unanswered_lines(advice):
         cli.say(line)

@@ -9,9 +9,10 @@ from pathlib import Path
 from agents.analyst import call_list
 from agents.analyst.answers import AnswerSheet
 from agents.analyst.calls import state_after
-from agents.analyst.inputs import check_outputs, read_problem
+from agents.analyst.inputs import check_outputs, read_problem, source_of_rates
 from agents.analyst.list_file import is_untouched_list, write_list
 from agents.analyst.ranking import rank
+from agents.analyst.report import report
 from kxgym import InputError, cli
 from kxgym.cli.page import is_untouched_page
 from kxgym.formats.output import check_suffix, holds_work, write_atomic
@@ -49,17 +50,22 @@ def rank_command(args: Namespace) -> None:
     out = args.out_dir / (args.out or OUT_DIR_FILE) if args.out_dir else args.out
     check_outputs(sources[0], out, args.report, answers=args.answers)
     _check_replaceable(out, args.report, args.overwrite)
-    problem = read_problem(args, sources[0], reading := cli.reading_of(args))
+    with cli.output_aside():
+        problem, notes = read_problem(args, sources[0], reading := cli.reading_of(args))
     calls = AnswerSheet(args.answers, problem.pool, reading).calls if args.answers else {}
     reading.check_sheets()
     unneeded = [
         f"--{f} is not needed: {why}" for f, why in NOT_NEEDED.items() if getattr(args, f.replace("-", "_")) is not None
     ]
-    for note in (*reading.take_notes(), *unneeded):
+    for note in (*(on_answers := reading.take_notes()), *unneeded):
         cli.tell(f"note: {note}")
-    ranking = rank(state_after(calls, problem, cli.limits_of(args)), args.time_limit, args.seed)
-    facts = call_list.summary(ranking) | call_list.unanswered(problem.pool, calls)
-    page = args.report and call_list.report(ranking, call_list.unanswered_lines(facts))
+    with cli.output_aside():
+        root = state_after(calls, problem, cli.limits_of(args))
+        ranking = rank(root, args.time_limit, args.seed, ties_known=args.ties is not None)
+        facts = call_list.summary(ranking) | call_list.unanswered(problem.pool, calls)
+    remarks = [*call_list.unanswered_lines(facts), *notes, *on_answers]
+    page = args.report and report(ranking, source_of_rates(args, problem), remarks)
+    facts |= cli.rule_calls(problem)
     _check_replaceable(out, args.report, args.overwrite)  # again, since a search can take minutes
     if out:
         write_list(out, ranking)
@@ -67,11 +73,17 @@ def rank_command(args: Namespace) -> None:
         write_atomic(args.report, page)
     if ranking.shortfall:
         cli.tell(f"note: {ranking.shortfall}")
+    if ranking.ties_unknown:
+        cli.tell(f"note: {call_list.TIES_NOTE}")
     if args.json:
         cli.print_json(facts)
         return
     cli.print_table(*call_list.pick_table(ranking))
-    cli.say("\n".join(["", call_list.headline(ranking), *call_list.unanswered_lines(facts), ""]))
+    cli.say(
+        "\n".join(
+            ["", call_list.headline(ranking), *call_list.warnings(ranking), *call_list.unanswered_lines(facts), ""]
+        )
+    )
     cli.print_table(*call_list.group_table(ranking))
     if facts["price_of_fairness"] is not None:
         cli.say(f"Price of fairness: {facts['price_of_fairness']:.1%} of the maximum weight.")

@@ -1,52 +1,96 @@
-"""The single-stage priority list: greedy, improved by a beam search and by swaps, and never padded."""
+"""The single-stage priority list: which search finds it, and what each of its calls is worth. It is never padded."""
 
 from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.analyst.reasons import explain
-from agents.base import best_edge, least_gain
-from agents.prescreen.single.greedy import SingleGreedy
-from agents.prescreen.single.objective import EXACT_EDGES, SCENARIO_SEED, ExactSet, Leaves, SampledSet, allowed_after
+from agents.analyst import list_search, ties
+from agents.analyst.firmness import firm_calls
+from agents.analyst.list_search import Clock, OutOfTimeError
+from agents.analyst.reasons import Reason, explain
+from agents.analyst.thinned import ThinnedSet
+from agents.base import least_gain
+from agents.prescreen.single.objective import (
+    EXACT_EDGES,
+    SCENARIO_SEED,
+    ExactSet,
+    Leaves,
+    QuerySet,
+    SampledSet,
+    outcomes_of,
+)
 from kxgym import State
 
-_BEAM = 6
-_SWAP_CANDIDATES = 6
-_SWAP_PASSES = 3
 _CHECK_SAMPLES = 500
 _SEARCHES = 8
-# Picks times scenarios: long lists plan on fewer scenarios, so that their time stays in bounds.
-_SEARCH_WORK = 16_000
+# The outcomes that a list is measured on: all those of ten calls, or few once the time is up.
+_MEASURED, _MEASURED_LATE = 2**EXACT_EDGES, 64
+# A user's rule may be slow. Past this many outcomes times edges, its list comes from a narrow search on few outcomes.
+_EXACT_CALLS, _FEW_OUTCOMES, _NARROW_BEAM = 2500, 36, 2
+Chances = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
 class Pick:
-    """`gain` is what this call adds to the expected weight, given the picks above it."""
+    """Given the picks above it, this call adds `gain` to the value, and `chances` to each recipient's chance."""
 
     edge: int
     gain: float
-    reason: str
+    chances: Chances
+    reason: Reason
+    firm: bool = False
+
+    @property
+    def transplants(self) -> float:
+        return float(self.chances.sum())
 
 
 @dataclass(frozen=True)
 class Ranking:
-    """`before` and `after` hold each recipient's chance of a transplant."""
+    """`starts` holds the root under each tie-break that the figures are measured on."""
 
     root: State
+    starts: Leaves
     picks: list[Pick]
     timed_out: bool
-    before: NDArray[np.float64]
-    after: NDArray[np.float64]
+    exact: bool
+
+    @property
+    def ties_unknown(self) -> bool:
+        return len(self.starts) > 1
+
+    @property
+    def baseline(self) -> float:
+        return sum(p * state.problem.baseline for p, state in self.starts)
+
+    @property
+    def value_now(self) -> float:
+        return sum(p * state.value for p, state in self.starts)
 
     @property
     def value(self) -> float:
-        return self.root.value + sum(pick.gain for pick in self.picks)
+        return self.value_now + sum(pick.gain for pick in self.picks)
+
+    @property
+    def before(self) -> Chances:
+        """Each recipient's chance of a transplant with no more calls."""
+        return np.sum([p * state.transplant_chances() for p, state in self.starts], axis=0)
+
+    @property
+    def after(self) -> Chances:
+        return (self.before + sum(pick.chances for pick in self.picks)).clip(0, 1)
+
+    @property
+    def least_change(self) -> float:
+        """A smaller change in a chance is rounding, or may be the noise of sampling."""
+        return 1e-9 if self.exact else 0.005
 
     @property
     def shortfall(self) -> str | None:
@@ -67,122 +111,83 @@ class Ranking:
             for name, flag in (("highly_sensitised", True), ("others", False), ("sensitisation_unknown", None)):
                 if flag is not None or None in flags:
                     groups[name] = np.array([own == flag for own in flags])
-        return {
-            name: {"before": self.before[k].sum().item(), "after": self.after[k].sum().item()}
-            for name, k in groups.items()
-        }
+        before, after = self.before, self.after
+        return {name: {"before": before[k].sum().item(), "after": after[k].sum().item()} for name, k in groups.items()}
 
 
-class _OutOfTimeError(Exception):
-    pass
-
-
-def rank(root: State, seconds: float | None = None, seed: int = 0) -> Ranking:
-    """The best list found within `seconds`. Values are exact for the first ten picks, and sampled after them."""
+def rank(root: State, seconds: float | None = None, seed: int = 0, *, ties_known: bool = True) -> Ranking:
+    """The best list found within `seconds`. Under one tie-break, the first ten picks are valued exactly."""
     root.value  # noqa: B018 - loading the solver is not charged to the time limit
-    end = time.monotonic() + (math.inf if seconds is None else seconds)
+    clock = Clock(time.monotonic() + (math.inf if seconds is None else seconds))
+    found, starts = _search(root, seed, clock, ties_known)
+    edges = found.edges if isinstance(found, ThinnedSet) else list_search.in_order(ExactSet(root), found.edges)
+    # Ties lead to few refusals that matter, so the same number of outcomes goes further.
+    outcomes = max(_MEASURED_LATE if clock.ran_out else _MEASURED, 4 * len(starts))
+    picks, done = _measure(ThinnedSet(root, starts, outcomes, seed), edges)
+    exact = done.whole and len(starts) == 1
+    if exact and not clock.ran_out and len(found.edges) == EXACT_EDGES < root.budget_left and not _is_slow(root):
+        picks += _sampled_picks(root, done.edges, seed, clock)
+        exact = len(picks) == len(done.edges)
+    firm = firm_calls(starts, [pick.edge for pick in picks], outcomes if exact else min(outcomes, 256), seed)
+    picks = [replace(pick, firm=mark) for pick, mark in zip(picks, firm, strict=True)]
+    return Ranking(root, starts, picks, clock.ran_out, exact)
 
-    def check() -> None:
-        if time.monotonic() > end:
-            raise _OutOfTimeError
 
-    best, timed_out = ExactSet(root), False
-    try:
-        for grown in SingleGreedy().grow(best, check):
-            assert isinstance(grown, ExactSet)  # the loop ends before the set would be sampled
-            best = grown
-            if len(best.edges) == EXACT_EDGES:
+def _is_slow(root: State) -> bool:
+    work = 2 ** min(root.budget_left, 30) * len(root.candidates(likely=True))
+    return root.problem.rules.rule.opaque and work > _EXACT_CALLS
+
+
+def _search(root: State, seed: int, clock: Clock, ties_known: bool) -> tuple[ExactSet, Leaves]:
+    """The best set of calls, and the states to measure it from."""
+    starts: Leaves = [(1.0, root)]
+    if _is_slow(root):
+        start = ThinnedSet(root, starts, _FEW_OUTCOMES, seed)
+        return _last(start, list_search.thinned_sets(start, _NARROW_BEAM, root.budget_left, clock)), starts
+    greedy = _last(ExactSet(root), list_search.greedy_sets(root, clock))
+    if ties_known or not ties.ties_matter(greedy, seed):
+        return _last(greedy, list_search.better_sets(greedy, clock)), starts
+    found = _last(greedy, ties.sets_for_any_tie_break(ties.planned_on(root, seed), root.budget_left, clock))
+    return found, ties.tie_breaks(root, "measure", seed)
+
+
+def _last(best: ExactSet, better: Iterable[ExactSet]) -> ExactSet:
+    """Or the latest, when time runs out."""
+    with suppress(OutOfTimeError):
+        for found in better:
+            best = found
+    return best
+
+
+def _measure(done: ThinnedSet, edges: Sequence[int]) -> tuple[list[Pick], ThinnedSet]:
+    """A call that gains nothing on these outcomes waits for those that do, and is dropped if it never gains."""
+    picks, left = list[Pick](), list(edges)
+    while True:
+        gains = ((edge, done.gains([edge], Clock())[edge]) for edge in left)
+        if (useful := next((entry for entry in gains if entry[1] > least_gain(done.root)), None)) is None:
+            return picks, done
+        picks.append(_pick(done, *useful))
+        left.remove(useful[0])
+        done = done.plus(useful[0])
+
+
+def _pick(done: QuerySet, edge: int, gain: float) -> Pick:
+    queries, change = frozenset((*done.edges, edge)), np.zeros(done.root.problem.pool.n_pairs)
+    for chance, state in (leaves := done.leaves):
+        if (ends := list(outcomes_of(state, queries, chance)))[0][1] is not state:
+            change += sum(p * end.transplant_chances() for p, end in ends) - chance * state.transplant_chances()
+    return Pick(edge, gain, change, explain(edge, done.edges, leaves, done.root))
+
+
+def _sampled_picks(root: State, edges: Sequence[int], seed: int, clock: Clock) -> list[Pick]:
+    first_seed, picks = SCENARIO_SEED - 1 - (_SEARCHES + 1) * seed, list[Pick]()
+    judge = SampledSet(root, _CHECK_SAMPLES, first_seed, edges)
+    with suppress(OutOfTimeError):
+        # Fresh scenarios show fallbacks that were too rare for the earlier ones.
+        for search in range(1, _SEARCHES + 1):
+            count = len(judge.edges)
+            for edge, gain in list_search.further_picks(judge, first_seed - search, clock):
+                picks.append(_pick(judge, edge, gain))
+            if len(judge.edges) in (count, root.budget_left):
                 break
-        best = max(best, _beam_search(root, check), key=lambda found: found.value)
-        for _ in range(_SWAP_PASSES):
-            if (better := _swap(best, check)) is None:
-                break
-            best = better
-    except _OutOfTimeError:
-        timed_out = True
-    picks = _in_order(best)
-    after = _chances(best.leaves)
-    if not timed_out and len(picks) == EXACT_EDGES < root.budget_left:
-        first_seed = SCENARIO_SEED - 1 - (_SEARCHES + 1) * seed
-        judge = SampledSet(root, _CHECK_SAMPLES, first_seed, best.edges)
-        after -= _chances(judge.leaves)
-        try:
-            # Fresh scenarios show fallbacks that were too rare for the earlier ones.
-            for search in range(1, _SEARCHES + 1):
-                count = len(picks)
-                _extend(picks, judge, first_seed - search, check)
-                if len(picks) in (count, root.budget_left):
-                    break
-        except _OutOfTimeError:
-            timed_out = True
-        after = (after + _chances(judge.leaves)).clip(0, 1)
-    return Ranking(root, picks, timed_out, _chances([(1.0, root)]), after)
-
-
-def _beam_search(root: State, check: Callable[[], None]) -> ExactSet:
-    """Greedy with several sets kept at each size. It finds picks that pay only together, which no one swap does."""
-    beam = [ExactSet(root)]
-    for _ in range(min(root.budget_left, EXACT_EDGES)):
-        options = {
-            frozenset((*chosen.edges, edge)): (chosen.value + gain, chosen, edge)
-            for chosen in beam
-            for edge, gain in chosen.gains(chosen.candidates(), check).items()
-            if gain > least_gain(root)
-        }
-        if not options:
-            break
-        beam = [chosen.plus(edge) for _, chosen, edge in sorted(options.values(), key=lambda o: -o[0])[:_BEAM]]
-    return beam[0]
-
-
-def _swap(chosen: ExactSet, check: Callable[[], None]) -> ExactSet | None:
-    """A better set that drops a pick, or trades it for one of the best edges outside; None if there is none."""
-    root = chosen.root
-    matched = set().union(*(state.matching.edges for _, state in chosen.leaves))
-    outside = root.allowed(sorted(matched - set(chosen.edges)))
-    gains = chosen.gains(outside, check)
-    shortlist = sorted(gains, key=lambda edge: -gains[edge])[:_SWAP_CANDIDATES]
-    start = chosen
-    for edge in start.edges:
-        rest = ExactSet(root, [other for other in chosen.edges if other != edge])
-        entrant = best_edge(rest.gains(allowed_after(root, rest.edges, shortlist), check), root)
-        trial = rest if entrant is None else rest.plus(entrant)
-        if trial.value > chosen.value + least_gain(root):
-            chosen = trial
-    return None if chosen is start else chosen
-
-
-def _in_order(chosen: ExactSet) -> list[Pick]:
-    """Greedy order, so that whoever gets through only part of the list has made the best calls."""
-    picks: list[Pick] = []
-    done, left = ExactSet(chosen.root), list(chosen.edges)
-    while left:
-        gains = done.gains(left, lambda: None)
-        edge = max(left, key=lambda e: (gains[e], -e))
-        picks.append(Pick(edge, gains[edge], explain(edge, done.edges, done.leaves, chosen.root)))
-        left.remove(edge)
-        done = done.plus(edge)
     return picks
-
-
-def _extend(picks: list[Pick], judge: SampledSet, seed: int, check: Callable[[], None]) -> None:
-    """Add sampled picks. One set of scenarios proposes each, and it must also gain on an independent set."""
-    root = judge.root
-    search = SampledSet(root, max(80, min(1000, _SEARCH_WORK // root.budget_left)), seed, judge.edges)
-    doubted: set[int] = set()
-    while len(picks) < root.budget_left:
-        gains = search.gains([edge for edge in search.candidates() if edge not in doubted], check)
-        while (edge := best_edge(gains, root)) is not None and (gain := judge.gains([edge], check)[edge]) <= least_gain(
-            root
-        ):
-            doubted.add(edge)
-            del gains[edge]
-        if edge is None:
-            return
-        picks.append(Pick(edge, gain, explain(edge, [pick.edge for pick in picks], judge.leaves, root)))
-        search.plus(edge)
-        judge.plus(edge)
-
-
-def _chances(leaves: Leaves) -> NDArray[np.float64]:
-    return np.sum([p * state.problem.transplant_chances(state.matching, state.accepted) for p, state in leaves], axis=0)

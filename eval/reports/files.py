@@ -8,18 +8,23 @@ from operator import eq
 from pathlib import Path
 from typing import Any
 
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
-
 from eval.journal.store import FORMAT, VERSION, read_document
+from eval.reports.plots import budget_figure, dot_figure, time_figure
 from eval.reports.tables import summary_tables
-from eval.scoring.task import Row
+from eval.reports.wording import settings_in_words
+from eval.settings import KINDS
 from kxgym import InputError
 from kxgym.cli.page import Page, is_untouched_page
 from kxgym.formats.output import holds_work, table_content, write_atomic, write_json
 
 _PAGE_ROWS = 2000
+_SCORES = {
+    "prescreen": "Δ (delta) is an agent's relative gain: the expected value after its queries, divided by the expected "
+    "value with no queries (the baseline), minus 1. So a Δ of 0.5 is half as much again, and a Δ of 1 is double.",
+    "query-commit": "The score is the mean number of two-way exchanges that an agent finds and commits to.",
+    "crossmatch": "The score is the weight that goes ahead after an agent's tests, as a fraction of what someone who "
+    "knew every result beforehand could match.",
+}
 
 
 def _tables(folder: Path, document: dict[str, Any]) -> dict[Path, bytes]:
@@ -56,15 +61,23 @@ def write_outputs(folder: Path, document: dict[str, Any], score_label: str) -> N
 def _page(document: dict[str, Any], score_label: str) -> Page:
     settings, summary, results = document["settings"], document["summary"], document["results"]
     page = Page("kxgym evaluation")
+    page.text(_SCORES[settings["env"]])
     page.text(
-        f"{len(settings['pools'])} pools. All agents met the same hidden answers. Intervals are 95% bootstrap "
-        "intervals over pools. Pools whose baseline is 0 are counted and set aside."
+        f"{len(settings['pools'])} pool{'s' * (len(settings['pools']) != 1)}. All agents met the same hidden "
+        "answers. Intervals are 95% bootstrap intervals over pools. Pools whose baseline is 0 are counted and set "
+        "aside."
     )
     for table in summary_tables(summary, score_label, settings["versus"]):
         page.table(*table)
-    page.heading("Against budget")
-    page.text("The line is the median over pools, and the band runs from the 10th to the 90th percentile.")
-    page.figure(budget_figure(summary, score_label), f"{score_label} against budget")
+    if len(settings["budgets"]) > 1:
+        page.heading("Against budget")
+        page.text("The line is the median over pools, and the band runs from the 10th to the 90th percentile.")
+        page.figure(budget_figure(summary, score_label), f"{score_label} against budget")
+    else:
+        page.heading("Each agent")
+        page.text("A small dot is a pool. The large one is the mean, with its interval.")
+        score = KINDS[settings["env"]].score
+        page.figure(dot_figure(summary, results, score, score_label), f"A dot plot of each agent's {score_label}")
     page.heading("Quality against time")
     page.figure(time_figure(summary, score_label), f"Mean {score_label} against seconds per decision")
     if failures := [row for row in results if "error" in row]:
@@ -73,10 +86,7 @@ def _page(document: dict[str, Any], score_label: str) -> Page:
             ["pool", "agent", "budget", "error"], [[r["pool"], r["agent"], r["budget"], r["error"]] for r in failures]
         )
     page.heading("Settings")
-    page.table(
-        ["setting", "value"],
-        [[name, "default" if value is None else str(value)] for name, value in settings.items() if name != "pools"],
-    )
+    page.facts(settings_in_words(settings))
     page.heading("Each pool")
     header = [
         key
@@ -87,57 +97,3 @@ def _page(document: dict[str, Any], score_label: str) -> Page:
     if len(results) > _PAGE_ROWS:
         page.text(f"The other {len(results) - _PAGE_ROWS} rows are in results.csv.")
     return page
-
-
-def _by_agent(summary: list[Row]) -> dict[str, list[Row]]:
-    rows = sorted((row for row in summary if row["mean"] is not None), key=lambda row: row["budget"])
-    return {
-        agent: own
-        for agent in dict.fromkeys(r["agent"] for r in summary)
-        if (own := [r for r in rows if r["agent"] == agent])
-    }
-
-
-def _finish(axes: Axes, handles: dict[str, Any]) -> None:
-    axes.grid(alpha=0.3)
-    if handles:
-        legend = axes.legend(
-            list(handles.values()), [name[-40:] for name in handles], loc="upper left", bbox_to_anchor=(1, 1)
-        )
-        for text in legend.get_texts():
-            text.set_parse_math(False)
-
-
-def budget_figure(summary: list[Row], score_label: str) -> Figure:
-    figure = Figure(figsize=(8.5, 4), layout="constrained")
-    axes, handles, agents = figure.subplots(), {}, _by_agent(summary)
-    for i, (agent, rows) in enumerate(agents.items()):
-        budgets, low, middle, high = ([row[key] for row in rows] for key in ("budget", "p10", "p50", "p90"))
-        if len(rows) == 1:  # a band of one budget has no width, so it becomes a bar beside the others
-            budgets = [budgets[0] + 0.6 * ((i + 0.5) / len(agents) - 0.5)]
-            axes.vlines(budgets, low, high, color=f"C{i}", alpha=0.3, lw=8)
-            axes.update_datalim([(rows[0]["budget"] + side, low[0]) for side in (-1, 1)])
-        axes.fill_between(budgets, low, high, color=f"C{i}", alpha=0.12, lw=0)
-        (handles[agent],) = axes.plot(budgets, middle, marker="o", ms=4, color=f"C{i}")
-    axes.set(xlabel="budget", ylabel=score_label)
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    _finish(axes, handles)
-    return figure
-
-
-def time_figure(summary: list[Row], score_label: str) -> Figure:
-    figure = Figure(figsize=(8.5, 4), layout="constrained")
-    axes, handles = figure.subplots(), {}
-    for i, (agent, rows) in enumerate(_by_agent(summary).items()):
-        row = rows[-1]
-        if row["seconds_per_decision"]:
-            (handles[agent],) = axes.plot(row["seconds_per_decision"], row["mean"], "o", color=f"C{i}")
-            if row["low"] is not None:
-                axes.vlines(row["seconds_per_decision"], row["low"], row["high"], color=f"C{i}")
-    axes.set(
-        xlabel="seconds per decision",
-        ylabel=f"mean {score_label} at the largest budget",
-        xscale="log" if handles else "linear",
-    )
-    _finish(axes, handles)
-    return figure

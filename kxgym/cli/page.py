@@ -5,41 +5,32 @@ from __future__ import annotations
 import base64
 import hashlib
 import io
+import math
 import re
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from kxgym.cli import format_cell
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_TEMPLATE = """<!doctype html>
-<html lang="en"><head><meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
-<title>{{ title }}</title>
-<style>
-body { font: 15px/1.5 system-ui, sans-serif; color: #1f2937; max-width: 80rem; margin: 2rem auto; padding: 0 1rem }
-h1, p { overflow-wrap: anywhere } h2 { margin-top: 2rem } p { max-width: 52rem } img { max-width: 100% }
-.table { overflow-x: auto; margin-bottom: 1.5rem }
-table { border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums }
-th, td { text-align: left; padding: .3rem .55rem; border-bottom: 1px solid #e5e7eb; vertical-align: top }
-th { border-bottom: 2px solid #9ca3af; vertical-align: bottom } td.short { white-space: nowrap }
-footer { margin-top: 3rem; color: #6b7280; font-size: 13px } tr, img { break-inside: avoid }
-</style></head><body><h1>{{ title }}</h1>
-{% for kind, content in blocks %}
-{% if kind == "heading" %}<h2>{{ content }}</h2>
-{% elif kind == "text" %}<p>{{ content }}</p>
-{% elif kind == "figure" %}<img alt="{{ content[0] }}" src="data:image/svg+xml;base64,{{ content[1] }}">
-{% else %}<div class="table"><table><thead><tr>{% for name in content[0] %}<th>{{ name }}</th>{% endfor %}</tr></thead>
-<tbody>{% for row in content[1] %}
-<tr>{% for cell in row %}<td{% if cell|length < 28 %} class="short"{% endif %}>{{ cell }}</td>{% endfor %}</tr>
-{% endfor %}</tbody></table></div>
-{% endif %}{% endfor %}
-<footer>Made with kxgym, a research and decision-support tool. It is not validated for clinical use.
-Pools named UNOS-like are synthetic.</footer></body></html>
-"""
+# A checklist prints on one page. This is that page's height for its rows, in points, and the least size of type.
+_ROOM, _SMALLEST = 610, 6.5
+
+
+class Step(NamedTuple):
+    """An arrow to a box, with a name under it and any `mark` above."""
+
+    by: str
+    to: str
+    mark: str = ""
+
+
+class Path(NamedTuple):
+    kind: str
+    start: str
+    steps: Sequence[Step]
 
 
 class Page:
@@ -50,8 +41,35 @@ class Page:
     def heading(self, text: str) -> None:
         self._blocks.append(("heading", text))
 
-    def text(self, text: str) -> None:
-        self._blocks.append(("text", text))
+    def text(self, text: str, style: Literal["text", "lead", "warning"] = "text") -> None:
+        self._blocks.append((style, text))
+
+    def bullets(self, lines: Sequence[str]) -> None:
+        self._blocks.append(("bullets", lines))
+
+    def facts(self, facts: Mapping[str, str]) -> None:
+        self._blocks.append(("facts", list(facts.items())))
+
+    def paths(self, paths: Sequence[Path]) -> None:
+        """A diagram of boxes and arrows. It is text, so the browser sets any script, and wraps it to any width."""
+        self._blocks.append(("paths", paths))
+
+    def checklist(self, title: str, about: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+        """A table with boxes to tick, on a printed page of its own. Each row's last cell is a line under the others.
+
+        The type shrinks to fit. A list too long even so prints without those lines.
+        """
+        cells = [[format_cell(cell) for cell in row] for row in rows]
+
+        def height(points: float, reasons: bool) -> float:
+            per_line = 940 / points
+            main = sum(1.35 * math.ceil(1.7 * sum(map(len, row[:-1])) / per_line) + 0.75 for row in cells)
+            return points * (main + reasons * sum(1.25 * math.ceil(len(row[-1]) / per_line) + 0.4 for row in cells))
+
+        sizes = [(points / 2, reasons) for reasons in (True, False) for points in range(19, int(2 * _SMALLEST) - 1, -1)]
+        points, reasons = next((size for size in sizes if height(*size) < _ROOM), sizes[-1])
+        content = {"title": title, "about": about, "header": list(header[:-1]), "rows": cells}
+        self._blocks.append(("checklist", content | {"points": points, "long": not reasons}))
 
     def table(self, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
         self._blocks.append(("table", (header, [[format_cell(cell) for cell in row] for row in rows])))
@@ -62,9 +80,11 @@ class Page:
         self._blocks.append(("figure", (description, base64.b64encode(svg.getvalue()).decode())))
 
     def html(self) -> str:
-        from jinja2 import Environment
+        from jinja2 import Environment, PackageLoader
 
-        template = Environment(autoescape=True, trim_blocks=True).from_string(_TEMPLATE)
+        template = Environment(loader=PackageLoader("kxgym", "cli"), autoescape=True, trim_blocks=True).get_template(
+            "page.html"
+        )
         text = template.render(title=self._title, blocks=self._blocks)
         return text.replace("\n", f"\n<!-- sha256 {_digest(text.encode('utf-8', 'backslashreplace'))} -->\n", 1)
 

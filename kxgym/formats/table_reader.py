@@ -29,12 +29,16 @@ _CHUNK = 512
 
 @dataclass(frozen=True)
 class Layout:
-    """One kind of table. `people` are its columns of ids. `numbers` seldom repeat; the weight is first."""
+    """One kind of table. `people` are its columns of ids. `numbers` seldom repeat; the weight is first.
+
+    A table of `one_run` may name no more people than a pool holds.
+    """
 
     names: Vocabulary
     required: tuple[str, ...]
     people: tuple[str, ...] = ()
     numbers: tuple[str, ...] = ()
+    one_run: bool = True
 
     def places(self, header: list[str]) -> dict[str, int]:
         squashed = [cells.squash(name) for name in header]
@@ -187,7 +191,7 @@ def _chunks(found: _Found) -> Iterator[Chunk]:
 def _gather(path: Path, found: _Found, layout: Layout, reading: Reading) -> tuple[list[Column], NDArray[np.int64]]:
     width, source = len(found.header), found.rows
     required = [found.places[name] for name in layout.required]
-    people = [found.places[name] for name in layout.people if name in found.places]
+    people = [found.places[name] for name in layout.people if name in found.places and layout.one_run]
     numbers: dict[int, list[str]] = {found.places[name]: [] for name in layout.numbers if name in found.places}
     known: list[dict[str, int]] = [defaultdict(count().__next__) for _ in range(width)]
     codes: list[list[NDArray[np.int32]]] = [[np.empty(0, np.int32)] for _ in range(width)]

@@ -22,17 +22,15 @@ def draw_text(state: State, left: str | None = None) -> str:
     return "\n".join(lines)
 
 
-def draw_figure(
-    state: State, labels: dict[int, str] | None = None, *, fit: bool = False, left: str | None = None
-) -> Figure:
-    """A row for each cycle or chain. `labels` marks edges; `fit` sizes the figure to the rows."""
+def draw_figure(state: State, left: str | None = None) -> Figure:
+    """A row for each cycle or chain."""
     from matplotlib.figure import Figure
 
-    pool, labels = state.problem.pool, labels or {}
+    pool = state.problem.pool
     rows = [*state.matching.structures, *((edge,) for edge in sorted(state.rejected))]
-    figure = Figure(figsize=(8, 0.6 + 0.45 * len(rows) if fit else 6), dpi=100, layout="constrained")
+    figure = Figure(figsize=(8, 6), dpi=100, layout="constrained")
     axes = figure.subplots()
-    size = 9 if fit else min(9, 200 / max(len(rows), 1))
+    size = min(9, 200 / max(len(rows), 1))
     for y, structure in enumerate(rows):
         donor, refused = pool.people(structure[0])[0], structure[0] in state.rejected
         kind = "refused" if refused else "chain" if state.problem.is_chain(structure) else "cycle"
@@ -42,13 +40,12 @@ def draw_figure(
             box = {"boxstyle": "round", "fc": "white", "ec": GREY}
             axes.text(x, y, name[:14], ha="center", va="center", size=size, bbox=box, parse_math=False)
         for x, edge in enumerate(structure):
-            colour = RED if refused else GREEN if edge in state.accepted or edge in labels else GREY
+            colour = RED if refused else GREEN if edge in state.accepted else GREY
             arrow = {"arrowstyle": "->", "color": colour, "lw": 1 if colour == GREY else 2}
             axes.annotate("", (x + 0.7, y), (x + 0.3, y), arrowprops=arrow)
-            if label := labels.get(edge, "accepted" if edge in state.accepted else ""):
-                axes.text(x + 0.5, y - 0.12, label, ha="center", size=size - 1, color=GREEN)
+            if edge in state.accepted:
+                axes.text(x + 0.5, y - 0.12, "accepted", ha="center", size=size - 1, color=GREEN)
     axes.set(xlim=(-1, max([4, *map(len, rows)]) + 0.4), ylim=(len(rows) - 0.4, -0.7))
     axes.axis("off")
-    if not fit:
-        axes.set_title(draw_text(state, left).partition("\n")[0], size=10, parse_math=False)
+    axes.set_title(draw_text(state, left).partition("\n")[0], size=10, parse_math=False)
     return figure

@@ -1,0 +1,1 @@
+"""From a log of past offers to a rates file."""

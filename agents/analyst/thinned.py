@@ -1,0 +1,45 @@
+"""A set of calls over more outcomes than can be listed: several tie-breaks, or a rule that is slow to call."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from agents.prescreen.single.objective import ExactSet, Leaves
+from kxgym import State
+from kxgym.hashing import uniform
+
+
+class ThinnedSet(ExactSet):
+    """Keeps at most `most` outcomes. Up to there it is exact, and beyond it every mean stays unbiased."""
+
+    def __init__(self, root: State, leaves: Leaves, most: int, seed: int, edges: tuple[int, ...] = ()) -> None:
+        super().__init__(root, edges, thinned(leaves, most, uniform("thin", seed, len(edges)).item()))
+        self.most, self.seed, self.whole = most, seed, len(leaves) <= most
+
+    def plus(self, edge: int) -> ThinnedSet:
+        grown = ThinnedSet(self.root, super().plus(edge).leaves, self.most, self.seed, (*self.edges, edge))
+        grown.whole &= self.whole
+        return grown
+
+    def fewer(self, most: int) -> ThinnedSet:
+        return ThinnedSet(self.root, self.leaves, most, self.seed, self.edges)
+
+
+def evenly(states: Iterable[State]) -> Leaves:
+    listed = list(states)
+    return [(1 / len(listed), state) for state in listed]
+
+
+def thinned(leaves: Leaves, most: int, draw: float) -> Leaves:
+    """The likeliest stay as they are, and the rest are sampled systematically (Fearnhead and Clifford, 2003)."""
+    if len(leaves) <= most:
+        return leaves
+    chances = np.array([p for p, _ in leaves])
+    kept = np.zeros(len(leaves), bool)
+    while (more := ~kept & (chances > (step := chances[~kept].sum() / (most - kept.sum())) * (1 + 1e-9))).any():
+        kept |= more
+    drawn = np.diff(np.floor(np.cumsum(np.where(kept, 0, chances)) / step + draw), prepend=0)
+    weights = np.where(kept, chances, step * drawn).tolist()
+    return [(weight, state) for weight, (_, state) in zip(weights, leaves, strict=True) if weight]
