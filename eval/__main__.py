@@ -83,7 +83,10 @@ def reproduce_command(args: Namespace) -> None:
 
 def bench_command(args: Namespace) -> None:
     """Time our clearing beside other solvers, in one process."""
-    rows = run_benchmarks(args.only or list(SECTIONS), args.limit or 10, args.seed, args.baseline)
+    sections, given = args.only or list(SECTIONS), args.pools and load_pools(args.pools)
+    if given and any(SECTIONS[section] != "rules" for section in sections):
+        raise InputError("--pools goes with --only uk or ties")
+    rows = run_benchmarks(sections, args.limit or 10, args.seed, args.baseline, given)
     if args.json:
         cli.print_json({"benchmarks": rows})
     else:
@@ -103,6 +106,7 @@ def main(argv: Sequence[str] | None = None, prog: str = "python -m eval") -> int
         bench = cli.add_command(commands, "bench", bench_command, "seed")
         bench.add_argument("--only", nargs="+", choices=list(SECTIONS), help="the sections to run")
         bench.add_argument("--baseline", type=Path, metavar="DIR", help="another checkout, whose env `graph` times too")
+        bench.add_argument("--pools", nargs="+", help="for uk and ties, in place of the test suite")
         for command in (repeat, bench):
             command.add_argument("--limit", **limit)  # type: ignore[arg-type]
         return cli.run(parser, words)

@@ -122,7 +122,7 @@ def rank(root: State, seconds: float | None = None, seed: int = 0, *, ties_known
     found, starts = _search(root, seed, clock, ties_known)
     edges = found.edges if isinstance(found, ThinnedSet) else list_search.in_order(ExactSet(root), found.edges)
     # Ties lead to few refusals that matter, so the same number of outcomes goes further.
-    outcomes = max(_MEASURED_LATE if clock.ran_out else _MEASURED, 4 * len(starts))
+    outcomes = max(_MEASURED_LATE if clock.ran_out else _MEASURED, 6 * len(starts))
     picks, done = _measure(ThinnedSet(root, starts, outcomes, seed), edges)
     exact = done.whole and len(starts) == 1
     if exact and not clock.ran_out and len(found.edges) == EXACT_EDGES < root.budget_left and not _is_slow(root):

@@ -19,7 +19,7 @@ _PROBED_OUTCOMES = 8
 # The share of the gain that other tie-breaks must move values by, on average, to matter.
 _MATTERS = 0.02
 # Chosen on validation pools with equal weights, where more of either gains nothing measurable.
-_OUTCOMES, _BEAM = 192, 4
+_OUTCOMES, _BEAM = 192, 3
 _CALLS_AHEAD = 6
 
 
@@ -40,8 +40,8 @@ def ties_matter(chosen: ExactSet, seed: int) -> bool:
         chosen.leaves if chosen.edges else evenly(root.after(edge, False) for edge in root.allowed(root.matching.edges))
     )
     moved = 0.0
-    for i, (share, other) in enumerate(probes := tie_breaks(root, "probe", seed)):
-        for p, state in [(1.0, root), *thinned(outcomes, _PROBED_OUTCOMES, (i + 0.5) / len(probes))]:
+    for i, (share, other) in enumerate(tie_breaks(root, "probe", seed)):
+        for p, state in [(1.0, root), *thinned(outcomes, _PROBED_OUTCOMES, seed, i)]:
             there = State(other.problem, root.limits, state.accepted, state.rejected)
             moved += share * p * abs(there.value - state.value)
         if not chosen.edges and other.matching.edges != root.matching.edges:

@@ -7,13 +7,15 @@ from importlib import import_module
 from pathlib import Path
 
 from eval.scoring.task import Row
-from kxgym import cli
+from kxgym import Pool, cli, load_pools
 
 # Each section is a function of that name in its module.
 SECTIONS = {
     "resolve": "solvers",
     "tied": "solvers",
     "cold": "solvers",
+    "uk": "rules",
+    "ties": "rules",
     "play": "scale",
     "graph": "steps",
     "scale": "scale",
@@ -21,11 +23,17 @@ SECTIONS = {
 }
 
 
-def run_benchmarks(sections: Sequence[str], pools: int, seed: int, baseline: Path | None = None) -> list[Row]:
+def run_benchmarks(
+    sections: Sequence[str], pools: int, seed: int, baseline: Path | None = None, given: Sequence[Pool] | None = None
+) -> list[Row]:
+    """`uk` and `ties` run on the `given` pools, if there are any."""
     rows = []
     for section in sections:
         cli.tell(f"benchmark: {section}")
         measure = getattr(import_module(f"eval.bench.{SECTIONS[section]}"), section)
-        found = measure(pools, seed, baseline) if section == "graph" else measure(pools, seed)
+        if SECTIONS[section] == "rules":
+            found = measure((given or load_pools("unos-like:test"))[:pools], seed)
+        else:
+            found = measure(pools, seed, baseline) if section == "graph" else measure(pools, seed)
         rows += [{"section": section, **row} for row in found]
     return rows

@@ -70,7 +70,7 @@ class Picef:
         return float(self._solver.Objective().Value())
 
 
-def kep_instance(pool: Pool) -> Any:
+def kep_instance(pool: Pool, rejected: Collection[int] = ()) -> Any:
     from kep_solver.entities import Donor, Instance, Recipient, Transplant
 
     instance = Instance()
@@ -79,6 +79,8 @@ def kep_instance(pool: Pool) -> Any:
     for recipient in recipients.values():
         instance.addRecipient(recipient)
     for donor, person in zip(donors, pool.donors, strict=True):
+        if person.age is not None:
+            donor.age = person.age
         if person.recipient is None:
             donor.NDD = True
         else:
@@ -86,7 +88,8 @@ def kep_instance(pool: Pool) -> Any:
             donor.recipient.addDonor(donor)
         instance.addDonor(donor)
     for edge, weight in enumerate(pool.weights.tolist()):
-        instance.addTransplant(Transplant(donors[pool.edge_donor[edge]], recipients[pool.ids(edge)[1]], weight))
+        if edge not in rejected:
+            instance.addTransplant(Transplant(donors[pool.edge_donor[edge]], recipients[pool.ids(edge)[1]], weight))
     return instance
 
 
@@ -110,3 +113,13 @@ def kep_weight(instance: Any, cycle_cap: int = 3, chain_cap: int = 4) -> float:
 
     programme = Programme([TotalWeight()], cycle_cap, chain_cap + 1, "", full_details=False, model=PICEF)
     return float(programme.solve_single(instance)[0].values[0])
+
+
+def kep_uk_objectives(instance: Any) -> list[float]:
+    """kep_solver's optima under the UK scheme's rule."""
+    from kep_solver import model
+    from kep_solver.programme import Programme
+
+    kinds = (model.EffectiveTwoWay, model.TransplantCount, model.ThreeWay, model.BackArcs, model.UKScore)
+    programme = Programme([kind() for kind in kinds], 3, 3, "", build_alt_embed=2, full_details=False)
+    return list(programme.solve_single(instance)[0].values)
