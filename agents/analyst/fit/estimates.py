@@ -20,10 +20,10 @@ _WIDE = 0.2
 _NEEDS = ("no offer was asked about", "no accepted offer has an outcome", "no unasked offer has an outcome")
 
 
-def fit(log: Log, seed: int = 0, draws: int = DRAWS) -> Rates:
+def fit(log: Log, seed: int = 0) -> Rates:
     recurring = [int((np.bincount(people[log.kind != AFTER_YES]) > 1).sum()) for people in log.people]
     sampler = Sampler(log, (recurring[0] >= _LEAST_RECURRING, recurring[1] >= _LEAST_RECURRING), seeded("fit", seed))
-    chances, causes = map(np.array, zip(*sampler.draws(draws), strict=True))
+    chances, causes = map(np.array, zip(*sampler.draws(DRAWS), strict=True))
     flags = sorted((flag, i) for i, flag in enumerate(log.flags) if flag is not None)
     centres = sorted((centre, i) for i, centre in enumerate(log.centres) if centre is not None)
     groups = []

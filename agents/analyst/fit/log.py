@@ -21,7 +21,7 @@ from kxgym.formats.keys import Vocabulary
 from kxgym.formats.table import Row, align_ids
 from kxgym.formats.table_reader import Layout, read_table
 from kxgym.formats.text import Reading, located
-from kxgym.ids import some
+from kxgym.ids import lookalikes, some
 from kxgym.rates import centre_key
 
 # What a trial tests: the answer to a call, a transplant after a yes, or a transplant that nobody asked about.
@@ -76,7 +76,9 @@ def read_log(path: Path, reading: Reading) -> Log:
         with located(row):
             check_row_version(row)
             answer, outcome = parse_answer(row.text("answer")), _outcome(row.text("outcome"))
-            flag = Recipient("here", None, cpra, row.truth("highly_sensitised")).highly_sensitised
+            if not 0 <= (cpra or 0) <= 100:
+                raise InputError(f"CPRA must be from 0 to 100, not {cpra:g}")
+            flag = Recipient("", None, cpra, row.truth("highly_sensitised")).highly_sensitised
         asked, edge = bool(answer and answer.answered), (row.id("donor"), row.id("recipient"))
         if not asked and outcome is None:
             odd["rows with neither an answer nor an outcome tell nothing"].append(row.line)
@@ -99,6 +101,8 @@ def read_log(path: Path, reading: Reading) -> Log:
     if not trials:
         raise InputError(f"{path}: no row has an answer or an outcome, so there is nothing to fit")
     reading.notes += [f"{path.name}: {what}, on line {some(lines)}" for what, lines in odd.items()]
+    for role in ("donor", "recipient"):
+        reading.notes += lookalikes({id_ for id_ in table.ids(role) if id_})
     return _numbered(path.name, trials)
 
 

@@ -11,8 +11,9 @@ from tests.truth import FIXTURES
 
 POOL = FIXTURES / "pool-v1.json"
 EDITS = {
-    "a column": lambda text: text.replace("reason\n", "reason,answer\n"),
-    "a remark": lambda text: text.replace("a 2-way", "a (rang) 2-way", 1).replace("a chain", "a chain (rang)", 1),
+    "a column": lambda text: text.replace("firm\n", "firm,answer\n"),
+    "a remark": lambda text: text.replace("a yes", "(rang) a yes", 1),
+    "a mark": lambda text: text.replace(",yes\n", ",done\n", 1),
     "a blank cell": lambda text: text.replace(",,\n", ",,called\n", 1),
     "a row": lambda text: text + "ring Ann\n",
     "a score": lambda text: text.replace(",-1,", ",7,", 1).replace(",0,", ",7,", 1),

@@ -9,7 +9,14 @@ from agents.prescreen.single.objective import ExactSet, Objective, SampledSet
 from agents.table import TABLE
 from eval import evaluate
 from kxgym import LimitError, Limits, Problem, State
-from tests.truth import multi_stage_optimum, random_pool, single_stage_optimum, single_stage_value
+from tests.truth import (
+    World,
+    fewest_offers_first,
+    multi_stage_optimum,
+    random_pool,
+    single_stage_optimum,
+    single_stage_value,
+)
 
 POLICIES = ["max-weight", "failure-aware"]
 
@@ -20,7 +27,7 @@ def value(pool, agent, budget, **settings):
     return row["value"]
 
 
-@pytest.mark.parametrize("policy", POLICIES)
+@pytest.mark.parametrize("policy", [*POLICIES, "uk", fewest_offers_first])
 @pytest.mark.parametrize("seed", range(6))
 def test_optimal_agents_equal_brute_force(seed, policy):
     pool = random_pool(seed, 5, 1, 0.35, ["random", "unit"][seed % 2])
@@ -29,6 +36,25 @@ def test_optimal_agents_equal_brute_force(seed, policy):
     assert value(pool, "single-optimal", 3, policy=policy) == pytest.approx(single_stage_optimum(problem, 3))
     for agent in ("greedy", "single-greedy", "lookahead"):
         assert value(pool, agent, 1, policy=policy) == pytest.approx(multi_stage_optimum(problem, 1))
+
+
+@pytest.mark.parametrize("policy", ["max-weight", "uk"])
+@pytest.mark.parametrize("seed", range(3))
+def test_optimal_under_shared_causes_equals_brute_force(seed, policy):
+    pool, settings = random_pool(seed, 4, 1, 0.4), {"outcomes": (0.6, 0.9, 0.35), "policy": policy}
+    problem = Problem(pool, **settings)
+    best = multi_stage_optimum(problem, 3, world=World(problem, 0.3, 0.4))
+    assert value(pool, "optimal", 3, shared_causes=(0.3, 0.4), **settings) == pytest.approx(best)
+
+
+def test_a_back_arc_is_worth_a_query():
+    """Only its back-arc puts the light cycle ahead, and a refusal of that lets the heavy one in."""
+    light, heavy = ["ab", "bc", "ca"], ["ad", "de", "ea"]
+    pool = kxgym.Pool.from_edges([*((*e, 1) for e in [*light, "ba"]), *((*e, 9) for e in heavy)])
+    state = State(Problem(pool, (0.5, 1, 0.9), "uk"), Limits(1))
+    back_arc = pool.edge("b", "a")
+    assert back_arc not in state.matching.edges and back_arc in state.candidates()
+    assert state.gain(back_arc) == pytest.approx(0.5 * 0.9**3 * (27 - 3))
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -55,8 +81,14 @@ def test_both_ucts_reach_their_optimum(six_pairs, candidates):
         assert value(pool, multi, 2) == pytest.approx(multi_stage_optimum(Problem(pool), 2))
 
 
-@pytest.mark.parametrize("policy", POLICIES)
-def test_every_agent_keeps_to_the_limits(policy):
+@pytest.mark.parametrize(
+    "settings",
+    [
+        *({"policy": policy} for policy in [*POLICIES, "uk", fewest_offers_first]),
+        {"outcomes": "simple", "shared_causes": (0.2, 0.2), "worth": "transplants", "ties": 2},
+    ],
+)
+def test_every_agent_keeps_to_the_limits(settings):
     options = {
         "mcts": ":simulations=30",
         "single-mcts": ":seconds=0.01",
@@ -64,7 +96,7 @@ def test_every_agent_keeps_to_the_limits(policy):
         "gnn-mcts": ":seconds=0.02",
     }
     names = [name + options.get(name, "") for name in TABLE["prescreen"]]
-    found = evaluate([random_pool(2, 6)], names, [0, 3], per_recipient=1, per_centre=1, policy=policy, episodes=2)
+    found = evaluate([random_pool(2, 6)], names, [0, 3], per_recipient=1, per_centre=1, episodes=2, **settings)
     assert [row.get("error") for row in found.results] == [None] * 2 * len(names)
     assert max(row["queries"] for row in found.results) == pytest.approx(2)
 

@@ -13,3 +13,11 @@ def test_the_graph_observation_is_timed_beside_a_baseline(command, monkeypatch):
         monkeypatch.setattr(f"eval.bench.steps.{name}", 1)
     rows = command("eval", "bench", "--only", "graph", "--limit", 1, "--baseline", ROOT, "--json")[1]["benchmarks"]
     assert [row["count"] for row in rows] == [10] * 3 and rows[0]["times_ours"] == 1
+
+
+def test_rules_and_ties_are_measured_on_any_pool(command, six_file, monkeypatch):
+    monkeypatch.setattr("eval.bench.rules._TIE_BREAKS", 3)
+    monkeypatch.setattr("importlib.util.find_spec", lambda name: None)
+    rows = command("eval", "bench", "--only", "uk", "ties", "--pools", six_file, "--json")[1]["benchmarks"]
+    assert [row["name"] for row in rows[:2]] == ["cold solve, kxgym", "re-solve, kxgym"]
+    assert rows[-1]["note"].endswith("at worst 0% apart")

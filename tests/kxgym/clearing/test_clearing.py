@@ -77,7 +77,7 @@ def test_price_of_fairness():
     assert Problem(pool, policy="weighted-fair", fairness=4).price_of_fairness() == pytest.approx(0.6)
 
 
-@given(seeds, schemes, st.sampled_from(["max-weight", "failure-aware", "lexicographic-fair"]))
+@given(seeds, schemes, st.sampled_from(["max-weight", "failure-aware", "lexicographic-fair", "uk"]))
 def test_matching_depends_on_neither_history_nor_row_order(seed, weights, name):
     pool, rng = random_pool(seed, 12, 2, 0.25, weights), np.random.default_rng(seed)
     rows, last = rng.permutation(pool.n_edges), len(pool.donors) - 1
@@ -88,7 +88,7 @@ def test_matching_depends_on_neither_history_nor_row_order(seed, weights, name):
     for draw in range(4):
         rejected = some_edges(pool, seed + draw)
         matching = used.clear(rejected)
-        unmatched = some_edges(pool, seed + 50 + draw) - matching.edges
+        unmatched = some_edges(pool, seed + 50 + draw) - matching.relies_on
         for more in (set(), unmatched):
             assert Problem(shuffled, "simple", name).clear(rejected | more) == matching
 
@@ -149,7 +149,7 @@ def test_every_ctrl_c_counts_and_leaves_the_problem_usable():
     assert problem.clear(edges[:2]) == Problem(pool).clear(edges[:2])
 
 
-@pytest.mark.parametrize("policy_name", ["max-weight", "failure-aware"])
+@pytest.mark.parametrize("policy_name", ["max-weight", "failure-aware", "uk", "lexicographic-fair"])
 @pytest.mark.parametrize("seed", range(3))
 def test_both_lp_solvers_give_the_same_matchings(monkeypatch, seed, policy_name):
     def matchings_of():
@@ -190,3 +190,15 @@ def test_cache_is_bounded(monkeypatch):
     for seed in range(200):
         problem.clear(some_edges(problem.pool, seed))
     assert len(problem.clearing._recent) + len(problem.clearing._older) < 80
+
+
+@pytest.mark.parametrize("name", ["max-weight", "failure-aware", "lexicographic-fair", "uk"])
+def test_tie_breaks_choose_among_the_best_and_share_a_solver(name):
+    pool = kxgym.saidman(24, 2)
+    first = Problem(pool, policy=name)
+    best, found = first.clear(), [first.replace(ties=number).clear() for number in range(6)]
+    assert found[0] == best and len({matching.edges for matching in found}) > 3
+    assert found == [Problem(pool, policy=name, ties=number).clear() for number in range(6)]
+    for matching in found:
+        assert (matching.weight, matching.objectives) == (best.weight, best.objectives) or name == "failure-aware"
+        assert first.expected(matching.structures) == pytest.approx(first.baseline) or name != "failure-aware"
