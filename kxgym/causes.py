@@ -58,9 +58,12 @@ class Causes:
                 + "{} to {} in {}".format(*pool.ids(int(best.argmax())), pool.name)
             )
         self._beliefs: dict[tuple[frozenset[int], frozenset[int]], Belief] = {}
+        self._ends: dict[int, tuple[int, int]] = {}
 
     def ends(self, edge: int) -> tuple[int, int]:
-        return self.pool.edge_donor.item(edge), ~self.pool.edge_recipient.item(edge)
+        if edge not in self._ends:
+            self._ends[edge] = self.pool.edge_donor.item(edge), ~self.pool.edge_recipient.item(edge)
+        return self._ends[edge]
 
     def after(self, accepted: frozenset[int], rejected: frozenset[int]) -> Belief:
         if (belief := self._beliefs.get((accepted, rejected))) is None:
@@ -96,6 +99,7 @@ class Belief:
             for person in people:
                 refusals[person].append((edge, (people, own)))
         self._refusals = dict(refusals)
+        self._known = self._proved.union(refusals)
 
     def _group_of(self, person: int) -> Group:
         if person not in self._groups:
@@ -120,6 +124,11 @@ class Belief:
         total = _evidence(group, earlier, chances)
         return _evidence(group, now, chances) / total / (1 - chances[person < 0]) if total else 0.0
 
+    def bears_on(self, edges: Sequence[int]) -> bool:
+        """Whether the answers say anything about the people in some unasked edge of these."""
+        known, ends = self._known, self._causes.ends
+        return any(not known.isdisjoint(ends(edge)) and edge not in self._accepted for edge in edges)
+
     def corrected(self, edges: Sequence[int], chances: Sequence[float]) -> list[float]:
         """From each edge's chance before any answer, to its chance given the answers and that those before it work."""
         given: dict[Group, frozenset[int]] = {}
@@ -140,7 +149,7 @@ class Belief:
         pool, prior = self._causes.pool, self._causes.outcomes
         # A recipient's place counts from the end.
         lifts, groups = np.ones(len(pool.donors) + pool.n_pairs), np.full(len(pool.donors) + pool.n_pairs, np.nan)
-        for person in (*self._proved, *self._refusals):
+        for person in self._known:
             lifts[person] = self._lift(person, {})
         for person in self._refusals:
             groups[person] = min(self._group_of(person))[0]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 import operator
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import fields, replace
 from functools import cached_property
 from itertools import accumulate
@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from kxgym.causes import Causes, check_causes
+from kxgym.causes import Belief, Causes, check_causes
 from kxgym.errors import InputError, check_known, check_number
 from kxgym.matching import Matching, Structure
 from kxgym.outcomes import OutcomeSpec, rates_in, resolve_outcomes
@@ -159,12 +159,15 @@ class Problem:
         The `rejected` edges matter only under shared causes, where they are evidence about the others.
         """
         worth = self._utility if per_edge is None else per_edge
-        if self.causes:
-            chances = self._chances(structures, accepted, rejected)
-            return sum([chance * worth[edge] for edge, chance in chances], 0.0)
+        belief = self._belief(accepted, rejected) if self.causes else None
         asked, unasked, partial = self._asked, self._unasked, self.rules.partial_chains
         result = 0.0
         for structure in structures:
+            if belief and belief.bears_on(structure):
+                result += sum(
+                    map(operator.mul, self._chances(structure, accepted, belief), [worth[e] for e in structure])
+                )
+                continue
             reach, total, running = 1.0, 0.0, 0.0
             for edge in structure:
                 reach *= asked[edge] if edge in accepted else unasked[edge]
@@ -185,21 +188,19 @@ class Problem:
         self, matching: Matching, accepted: Collection[int] = (), rejected: Collection[int] = ()
     ) -> NDArray[np.float64]:
         """Each recipient's chance of a transplant."""
-        chances = np.zeros(self.pool.n_pairs)
-        for edge, chance in self._chances(matching.structures, accepted, rejected):
-            chances[self.pool.edge_recipient[edge]] = chance
+        chances, belief = np.zeros(self.pool.n_pairs), self._belief(accepted, rejected)
+        found = [chance for structure in matching.structures for chance in self._chances(structure, accepted, belief)]
+        chances[self.pool.edge_recipient[[edge for structure in matching.structures for edge in structure]]] = found
         return chances
 
-    def _chances(
-        self, structures: Iterable[Structure], accepted: Collection[int], rejected: Collection[int]
-    ) -> Iterator[tuple[int, float]]:
-        """Each edge, and its chance of becoming a transplant."""
-        belief = self.causes and self.causes.after(frozenset(accepted), frozenset(rejected))
-        for structure in structures:
-            steps = [(self._asked if edge in accepted else self._unasked)[edge] for edge in structure]
-            reach = list(accumulate(belief.corrected(structure, steps) if belief else steps, operator.mul))
-            partial = self.rules.partial_chains and self._from_ndd[structure[0]]
-            yield from zip(structure, reach if partial else reach[-1:] * len(reach), strict=True)
+    def _belief(self, accepted: Collection[int], rejected: Collection[int]) -> Belief | None:
+        return self.causes.after(frozenset(accepted), frozenset(rejected)) if self.causes else None
+
+    def _chances(self, structure: Structure, accepted: Collection[int], belief: Belief | None) -> list[float]:
+        """Each edge's chance of becoming a transplant."""
+        steps = [(self._asked if edge in accepted else self._unasked)[edge] for edge in structure]
+        reach = list(accumulate(belief.corrected(structure, steps) if belief else steps, operator.mul))
+        return reach if self.rules.partial_chains and self._from_ndd[structure[0]] else reach[-1:] * len(reach)
 
     def realised(self, structures: Iterable[Structure], works: NDArray[np.bool_]) -> list[int]:
         """The matched edges that become transplants, given which edges would work."""

@@ -103,7 +103,10 @@ def read_log(path: Path, reading: Reading) -> Log:
     reading.notes += [f"{path.name}: {what}, on line {some(lines)}" for what, lines in odd.items()]
     for role in ("donor", "recipient"):
         reading.notes += lookalikes({id_ for id_ in table.ids(role) if id_})
-    return _numbered(path.name, trials)
+    log = _numbered(path.name, trials)
+    if not log.dates and any(trial[0].text("date") for trial in trials):
+        reading.notes.append(f"{path.name}: its dates are not all written as 2025-03-31, so its period is not recorded")
+    return log
 
 
 def _outcome(text: str) -> bool | None:
@@ -124,8 +127,8 @@ def _numbered(name: str, trials: list[tuple[Row, int, bool, bool | None]]) -> Lo
     donors, recipients = (_codes([row.id(role) or row.index for row in rows]) for role in ("donor", "recipient"))
     centres = [None if is_missing(row.text("centre")) else row.id("centre") for row in rows]
     centre = _codes(list(map(centre_key, centres)))
-    days = [re.match(r"\d{4}-\d\d-\d\d", row.text("date")) for row in rows if row.text("date")]
-    dates = sorted(day[0] for day in days if day)
+    days = [re.match(r"(\d{4})[-/.](\d\d)[-/.](\d\d)", row.text("date")) for row in rows if row.text("date")]
+    dates = sorted("-".join(day.groups()) for day in days if day)
     return Log(
         name, len({row.index for row in rows}), (dates[0], dates[-1]) if days and all(days) else None,
         np.array(kinds), np.array(successes), (donors, recipients), _codes(flags), centre,
