@@ -21,7 +21,7 @@ def list_command(args: Namespace) -> None:
     if args.json:
         cli.print_json({"agents": [dict(zip(("env", "name", "about"), row, strict=True)) for row in rows]})
     else:
-        cli.print_table(("env", "agent", "what it asks"), rows)
+        cli.print_table(("env", "agent", "what it does"), rows)
 
 
 def main(argv: Sequence[str] | None = None, prog: str = "python -m agents") -> int:

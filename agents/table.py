@@ -53,6 +53,13 @@ TABLE: dict[str, dict[str, tuple[str, str]]] = {
         "rematch": ("crossmatch.kidney:Rematch", "each round, transplant what worked and match the rest again"),
         "myopic": ("crossmatch.kidney:Myopic", "one edge a round: that with the best expected improvement"),
     },
+    "programme": {
+        "myopic": ("programme.baselines:Myopic", "the programme's own rule, run by run"),
+        "failure-aware": ("programme.baselines:FailureAware", "the most expected weight, run by run"),
+        "potentials": ("programme.potentials:Potentials", "a learnt worth of keeping each type for later"),
+        "futurematch": ("programme.potentials:FutureMatch", "failure-aware, with potentials for an objective"),
+        "futurematch-state": ("programme.potentials:StatePotentials", "the same, with potentials from today's pool"),
+    },
 }
 
 
@@ -120,6 +127,13 @@ def as_agent(thing: Any, env: str, **options: Any) -> Any:
     if hasattr(thing, "observers"):
         thing.check(env)
     return thing
+
+
+def as_screener(thing: Any) -> Any:
+    """A pre-screening agent from a name, an object, a model or a function; or None for "none"."""
+    if isinstance(thing, str):
+        return None if thing.strip() == "none" else make_agent(thing)
+    return as_agent(thing, "prescreen")
 
 
 def _option(text: str) -> object:

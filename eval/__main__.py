@@ -8,13 +8,15 @@ import sys
 from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from eval.bench import SECTIONS, run_benchmarks
+from eval.reports.programme import ROW_COLUMNS
 from eval.reports.tables import print_summary
 from eval.reproduce import EXPERIMENTS, reproduce
 from eval.runner import evaluate
 from eval.settings import KINDS
-from kxgym import InputError, cli, load_pools
+from kxgym import InputError, cli, load_histories, load_pools
 
 _ROWS_SHOWN = 40
 
@@ -33,13 +35,16 @@ def _agents(text: str) -> list[str]:
 
 def compare(args: Namespace) -> int:
     kind = KINDS[args.env]
-    pools = load_pools(args.pools or kind.pools, **cli.read_options(args))[: args.limit]
+    load: Any = load_histories if kind.over_time else load_pools
+    pools = load(args.pools or kind.pools, **cli.read_options(args))[: args.limit]
     settings = cli.problem_settings(args)
     believes = dict(args.believes or ())
-    notes = [*cli.notes_on(pools if args.pools else pools[:1], settings)]
-    for note in dict.fromkeys([*notes, *cli.notes_on(pools[:1], settings | believes)]):
+    notes_on: Any = cli.notes_on_histories if kind.over_time else cli.notes_on
+    notes = [*notes_on(pools if args.pools else pools[:1], settings), *notes_on(pools[:1], settings | believes)]
+    for note in dict.fromkeys(notes):
         cli.tell(f"note: {note}")
-    if args.env != "prescreen" and (args.policy != "max-weight" or args.favour or args.edge_success_prob != 1):
+    fixed_rule = args.env in ("query-commit", "crossmatch")
+    if fixed_rule and (args.policy != "max-weight" or args.favour or args.edge_success_prob != 1):
         raise InputError(f"--policy, --favour and --edge-success-prob do not apply to the {args.env} env")
     with cli.output_aside():
         evaluation = evaluate(
@@ -52,6 +57,8 @@ def compare(args: Namespace) -> int:
             },
             **{name: getattr(args, name) for name in ("control_variate", "out", "overwrite", "jobs", "cluster")},
             believes=believes,
+            screen=args.screen and [name for names in args.screen for name in names],
+            **cli.schedule_settings(args),
             **settings,
         )
     failures = [row for row in evaluation.results if "error" in row]
@@ -63,7 +70,11 @@ def compare(args: Namespace) -> int:
         cli.print_json(evaluation.document())
     else:
         if len(evaluation.results) <= _ROWS_SHOWN:
-            header = list(dict.fromkeys(("pool", "agent", "budget", "value", kind.score, "stderr")))
+            header = list(
+                ROW_COLUMNS
+                if kind.over_time
+                else dict.fromkeys(("pool", "agent", "budget", "value", kind.score, "stderr"))
+            )
             cli.print_table(header, [[row.get(name) for name in header] for row in evaluation.results])
         print_summary(evaluation.summary, kind.score_label, evaluation.settings["versus"])
     if args.out:
@@ -113,12 +124,18 @@ def main(argv: Sequence[str] | None = None, prog: str = "python -m eval") -> int
     parser.epilog = f"Other commands: {prog} reproduce NAME, and {prog} bench."
     parser.set_defaults(handler=compare)
     parser.add_argument("--env", choices=list(KINDS), default="prescreen")
-    parser.add_argument("--pools", nargs="+", help="pools, folders of pools or a suite (default: the test suite)")
+    parser.add_argument(
+        "--pools", nargs="+", help="pools or histories, folders of them, or a suite (default: the test suite)"
+    )
     parser.add_argument("--limit", **limit)  # type: ignore[arg-type]
     parser.add_argument(
         "--agents", nargs="+", type=_agents, help="names with commas between; see python -m agents list"
     )
     parser.add_argument("--budget", "--rounds", nargs="+", type=_budgets, help="one or more, as 10, 1,3,10 or 1-10")
+    parser.add_argument(
+        "--screen", nargs="+", type=_agents, metavar="AGENTS",
+        help="for a programme: pre-screening agents, or none, that get --budget calls before each run",
+    )  # fmt: skip
     parser.add_argument("--episodes", type=cli.whole(1), help="sampled episodes for each pool, where not exact")
     parser.add_argument("--control-variate", action="store_true", help="take the answers' luck out of the scores")
     parser.add_argument(
@@ -128,7 +145,17 @@ def main(argv: Sequence[str] | None = None, prog: str = "python -m eval") -> int
     parser.add_argument("--versus", metavar="AGENT", help="the agent that differences are taken from")
     parser.add_argument("--out", type=Path, metavar="DIR", help="save results and a report; run again to resume")
     parser.add_argument("--overwrite", action="store_true", help="start afresh in --out")
-    cli.add_flags(parser, *cli.LIMIT_FLAGS, *cli.PROBLEM_FLAGS, *cli.READ_FLAGS, "seed", "jobs", "cluster", "json")
+    cli.add_flags(
+        parser,
+        *cli.LIMIT_FLAGS,
+        *cli.PROBLEM_FLAGS,
+        *cli.SCHEDULE_FLAGS,
+        *cli.READ_FLAGS,
+        "seed",
+        "jobs",
+        "cluster",
+        "json",
+    )
     return cli.run(parser, words)
 
 

@@ -20,13 +20,17 @@ from agents.table import as_agent, is_agent, make_agent
 from eval.executor import Executor, progress
 from eval.journal import store
 from eval.journal.provenance import Inputs, files_of, watching
-from eval.journal.resumption import Resumption, has_own_rule, is_users_code
+from eval.journal.resumption import Resumption, has_own_rule
+from eval.reports.programme import summarise_programme
 from eval.reports.statistics import summarise
-from eval.scoring.task import AgentFailure, Row, Task
-from eval.settings import Settings, kind_of
-from kxgym import InputError, KxgymError, LimitError, Limits, Pool
+from eval.scoring.task import AgentFailure, Player, Row, Task
+from eval.settings import Kind, Settings, kind_of
+from kxgym import InputError, KxgymError, LimitError, Limits, Pool, histories
 from kxgym.formats.frames import optional
 from kxgym.hashing import text_key
+from kxgym.histories import HistoriesSpec
+from kxgym.programme.history import History
+from kxgym.programme.schedule import Schedule
 from kxgym.suites import PoolsSpec, load_and_warn
 
 
@@ -49,7 +53,7 @@ class Evaluation:
 
 
 def evaluate(
-    pools: PoolsSpec | None = None,
+    pools: PoolsSpec | HistoriesSpec | None = None,
     agents: Sequence[Any] | None = None,
     budget: int | Sequence[int] | None = None,
     *,
@@ -60,6 +64,7 @@ def evaluate(
     per_centre: int | None = None,
     control_variate: bool = False,
     believes: dict[str, Any] | None = None,
+    screen: Any = None,
     versus: str | None = None,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
@@ -71,23 +76,40 @@ def evaluate(
 
     An agent is a name, an object, an SB3 model, or a function from observation and mask to action. It plans with
     the arguments in `believes` in place of those in `settings`, and is scored under `settings`.
+
+    The programme env plays histories. It also takes `runs`, `delay`, `match_every`, `bridge_donors`, `runs_a_year`,
+    and in `screen` one or more pre-screening agents, which get `budget` calls before each match run.
     """
     kind = kind_of(env)
+    schedule = Schedule(**{name: settings.pop(name) for name in vars(Schedule()) if name in settings})
     limits, episodes = Limits(0, per_recipient, per_centre), kind.episodes if episodes is None else episodes
-    common = Settings(limits, episodes, seed, settings, env, control_variate, {} if believes is None else believes)
+    believes = {} if believes is None else believes
+    common = Settings(limits, episodes, seed, settings, env, control_variate, believes, schedule)
     budgets = list(dict.fromkeys(np.atleast_1d(kind.budget if budget is None else budget).tolist()))
-    given = load_and_warn(kind.pools if pools is None else pools)
-    labelled = _label(kind.agents if agents is None else agents, env, given)
-    versus = versus or ("greedy" if "greedy" in labelled else next(iter(labelled)))
-    if versus not in labelled:
-        raise InputError(f"--versus {versus} is not one of the agents")
+    load: Any = histories.load_and_warn if kind.over_time else load_and_warn
+    given = load(kind.pools if pools is None else pools)
+    usual = kind.agents[:1] if kind.over_time and screen is not None else kind.agents
+    labelled = _label(usual if agents is None else agents, env, given)
     loaded, plays = _distinctly_named(given), [common.at(count) for count in budgets]
     if not plays or not loaded:
         raise InputError("give at least one budget and one pool")
-    tasks = [Task(pool, agent, label, play) for pool in loaded for label, agent in labelled.items() for play in plays]
-    for task in tasks[:: len(labelled) * len(plays)]:
+    screeners = _screeners(screen, budget, kind)
+    # Without a screener, a programme's budget means nothing.
+    turns = [(s, play) for s in screeners for play in (plays if s or not kind.over_time else [common])]
+    versus = versus or ("greedy" if "greedy" in labelled else next(iter(labelled)))
+    if versus not in (*labelled, *(screener.label for screener in screeners if screener)):
+        raise InputError(f"--versus {versus} is not one of the agents")
+    tasks = [
+        Task(pool, agent, label, play, screener)
+        for pool in loaded
+        for label, agent in labelled.items()
+        for screener, play in turns
+    ]
+    for task in tasks[:: len(labelled) * len(turns)]:
         kind.scoring.check(task)
+    budgets = list(dict.fromkeys(play.limits.budget for _, play in turns))
     record = {"env": env, "agents": list(labelled), "budgets": budgets, **common.record()}
+    record |= {"screen": [screener.label if screener else "none" for screener in screeners]} if kind.over_time else {}
     record["pools"] = {pool.name: stamp_pool(pool) for pool in loaded}
     with ExitStack() as stack:
         executor, journal = stack.enter_context(Executor(jobs, cluster)), None
@@ -100,7 +122,8 @@ def evaluate(
             journal = store.Journal(Path(out), record, overwrite)
         results = run_tasks(tasks, executor, journal, "evaluating")
         record |= {"versus": versus, "kxgym": kxgym.__version__}
-        evaluation = Evaluation(record, results, summarise(results, kind.score, versus))
+        summary = summarise_programme(results, versus) if kind.over_time else summarise(results, kind.score, versus)
+        evaluation = Evaluation(record, results, summary)
         if out is not None:
             if not overwrite:  # again, since a run can take hours; its rows are safe in the journal
                 report.check_untouched(Path(out))
@@ -132,33 +155,46 @@ def run_all(tasks: Sequence[Task], executor: Executor, label: str = "") -> list[
 
 def _run(traced: bool, task: Task) -> tuple[Row, Inputs]:
     """The task's row and, if it is `traced`, the files that it came from."""
-    row: Row = {"pool": task.pool.name, "agent": task.label, "budget": task.settings.limits.budget}
-    module, own = (
-        task.settings.kind.scoring,
-        is_users_code(task.agent, task.settings.env) or has_own_rule(task.settings),
-    )
+    settings, players = task.settings, task.players
+    row: Row = {"pool": task.source.name, "agent": task.label}
+    row |= {"screen": task.screen.label if task.screen else "none"} if settings.kind.over_time else {}
+    row["budget"] = settings.limits.budget
+    own, watched = any(p.is_users_code for p in players) or has_own_rule(settings), task.label
     try:
-        with watching(task.label) if traced and own else nullcontext():
-            row |= module.run(task)
+        with watching(watched) if traced and own else nullcontext():
+            row |= settings.kind.scoring.run(task)
     except (AgentFailure, LimitError) as error:
         blank = dict.fromkeys(("baseline", "value", "delta", "stderr", "seconds"))
         row |= blank | {"error": str(error), "refused": getattr(error, "refused", True)}
-    return row, files_of(task.agent, task.label, users_code=own) if traced else {}
+    files = [files_of(player.agent, watched, users_code=own) for player in players if traced]
+    return row, {path: digest for found in files for path, digest in found.items()}
 
 
-def _label(agents: Any, env: str, pools: Sequence[Pool]) -> dict[str, Any]:
+def _screeners(screen: Any, budget: Any, kind: Kind) -> list[Player | None]:
+    if screen is None:
+        if kind.over_time and budget is not None and np.any(budget):
+            raise InputError("in a programme, --budget is a screener's calls for each run, and so needs --screen")
+        return [None]
+    if not kind.over_time:
+        raise InputError("--screen goes with --env programme")
+    labelled = _label(screen, "prescreen", None, bounds=())
+    return [None if label == "none" else Player(agent, label, "prescreen") for label, agent in labelled.items()]
+
+
+def _label(agents: Any, env: str, pools: Any, bounds: Sequence[str] | None = None) -> dict[str, Any]:
     several = isinstance(agents, Iterable) and not isinstance(agents, str)
     agents = list(agents) if several else [agents]
     labelled: dict[str, Any] = {}
     for agent in agents:
         if not isinstance(agent, str):
-            function = not is_agent(agent) and not hasattr(agent, "predict")
+            function = not is_agent(agent) and not hasattr(agent, "predict") and not kind_of(env).over_time
             agent = as_agent(agent, env, **{"pools": pools} if function else {})
             label = agent.name if hasattr(agent, "observers") else type(agent).__name__
             if label in labelled or label in (name for name in agents if isinstance(name, str)):
                 label += f"#{len(labelled) + 1}"
-        elif (label := agent) not in kind_of(env).scoring.BOUNDS:
-            with redirect_stdout(sys.stderr), watching(label) if is_users_code(agent, env) else nullcontext():
+        elif (label := agent) not in (kind_of(env).scoring.BOUNDS if bounds is None else bounds):
+            own = Player(agent, label, env).is_users_code
+            with redirect_stdout(sys.stderr), watching(label) if own else nullcontext():
                 make_agent(agent, env)  # a wrong name fails now, not after an hour's work
         labelled[label] = agent
     if not labelled:
@@ -166,7 +202,7 @@ def _label(agents: Any, env: str, pools: Sequence[Pool]) -> dict[str, Any]:
     return labelled
 
 
-def _distinctly_named(pools: Sequence[Pool]) -> list[Pool]:
+def _distinctly_named(pools: Sequence[Any]) -> list[Any]:
     seen: Counter[str] = Counter()
     pools, named = list(pools), []
     taken = {pool.name for pool in pools}
@@ -180,7 +216,9 @@ def _distinctly_named(pools: Sequence[Pool]) -> list[Pool]:
     return named
 
 
-def stamp_pool(pool: Pool) -> str:
+def stamp_pool(pool: Pool | History) -> str:
+    if isinstance(pool, History):
+        return f"{pool.fingerprint:016x}"
     details = [(person.highly_sensitised, person.centre) for person in pool.recipients]
     probabilities = b"" if pool.probabilities is None else pool.probabilities.tobytes()
     return f"{text_key(f'{pool.fingerprint}{details}'.encode() + probabilities):016x}"

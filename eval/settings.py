@@ -13,6 +13,7 @@ import numpy as np
 from kxgym import InputError, Limits, Outcomes
 from kxgym.errors import check_count, check_known
 from kxgym.problem import problem_arguments
+from kxgym.programme.schedule import Schedule
 from kxgym.rules import name_of
 
 
@@ -27,6 +28,11 @@ class Kind:
     agents: tuple[str, ...]
     budget: int
     episodes: int
+
+    @property
+    def over_time(self) -> bool:
+        """Whether it plays histories, and not pools."""
+        return self.module == "programme"
 
     @property
     def scoring(self) -> ModuleType:
@@ -45,6 +51,10 @@ KINDS = {
     "crossmatch": Kind(
         "crossmatch", "fraction", "fraction of omniscient", "unos-like:test",
         ("none", "nonadaptive", "adaptive", "rematch"), 3, 8,
+    ),
+    "programme": Kind(
+        "programme", "transplants_a_year", "transplants a year", "unos-like:test",
+        ("myopic", "failure-aware", "potentials", "futurematch"), 10, 1,
     ),
 }  # fmt: skip
 
@@ -69,6 +79,7 @@ class Settings:
     env: str = "prescreen"
     control_variate: bool = False
     believes: dict[str, Any] = field(default_factory=dict)
+    schedule: Schedule = field(default_factory=Schedule)
 
     def __post_init__(self) -> None:
         if self.control_variate and self.kind is not KINDS["prescreen"]:
@@ -77,6 +88,9 @@ class Settings:
             raise InputError(f"believes must be a dict of the arguments of Problem, not {self.believes!r}")
         if self.believes and self.kind is not KINDS["prescreen"]:
             raise InputError(f"in the {self.env} env, agents always believe the truth")
+        if self.schedule != Schedule() and not self.kind.over_time:
+            name = next(name for name, usual in vars(Schedule()).items() if getattr(self.schedule, name) != usual)
+            raise InputError(f"--{name.replace('_', '-')} goes with --env programme")
         check_known(self.believes, problem_arguments({}))
         vars(self)["episodes"] = check_count("episodes", self.episodes, 1)
         vars(self)["seed"] = check_count("the seed", self.seed)
@@ -101,6 +115,7 @@ class Settings:
             **problem,
             "control_variate": self.control_variate,
             "believes": {name: _plain(value) for name, value in self.believes.items()} or None,
+            **(vars(self.schedule) if self.kind.over_time else {}),
         }
 
 

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import copy
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -20,6 +22,11 @@ MAX_EDGES = 5_000_000
 MAX_WEIGHT = 1e15
 HIGH_CPRA = 80.0
 MAX_AGE = 130
+# A group's place here has a bit for each antigen.
+BLOOD_GROUPS = ("O", "A", "B", "AB")
+# What a part of a pool takes over from the whole, where that has been worked out.
+_BY_EDGE = ("edge_donor", "edge_recipient", "weights", "probabilities", "edge_source", "edge_keys")
+_BY_PERSON = ("n_ndds", "donor_vertex", "people_keys", "_donor_place", "_recipient_place")
 
 
 @dataclass(frozen=True)
@@ -165,11 +172,42 @@ class Pool:
         return len(self.weights)
 
     @cached_property
-    def edge_source(self) -> NDArray[np.int64]:
-        """The vertex each edge leaves. Vertex `i` is `recipients[i]` with their donors; the NDDs come after."""
+    def donor_vertex(self) -> NDArray[np.int64]:
+        """Vertex `i` is `recipients[i]` with their donors; the NDDs come after."""
         ndd = iter(range(self.n_pairs, self.n_vertices))
         vertex = [next(ndd) if d.recipient is None else self._recipient_place[d.recipient] for d in self.donors]
-        return _read_only(np.array(vertex, np.int64)[self.edge_donor])
+        return _read_only(np.array(vertex, np.int64))
+
+    @cached_property
+    def edge_source(self) -> NDArray[np.int64]:
+        """The vertex that each edge leaves."""
+        return _read_only(self.donor_vertex[self.edge_donor])
+
+    def without(self, edges: NDArray[np.bool_]) -> Pool:
+        """The same people, less the edges in this mask."""
+        other, kept = copy.copy(self), np.flatnonzero(~edges)
+        for name, value in vars(self).items():
+            if name in _BY_EDGE and value is not None:
+                vars(other)[name] = _read_only(value[kept])
+            elif name in _BY_PERSON:
+                vars(other)[name] = value
+        return other
+
+    def among(self, vertices: NDArray[np.int64]) -> Pool:
+        """These vertices alone, in the order that they had."""
+        inside = np.zeros(self.n_vertices, bool)
+        inside[vertices] = True
+        givers, takers = inside[self.donor_vertex], inside[: self.n_pairs]
+        other = self.without(~(givers[self.edge_donor] & takers[self.edge_recipient]))
+        for name in (*_BY_PERSON, "edge_source"):
+            vars(other).pop(name, None)
+        vars(other).update(
+            donors=tuple(compress(self.donors, givers.tolist())),
+            recipients=tuple(compress(self.recipients, takers.tolist())),
+            edge_donor=_read_only((givers.cumsum() - 1)[other.edge_donor]),
+            edge_recipient=_read_only((takers.cumsum() - 1)[other.edge_recipient]),
+        )
+        return other
 
     def edge(self, donor: str, recipient: str) -> int:
         """The number of the edge from a donor id to a recipient id."""
@@ -209,7 +247,7 @@ class Pool:
     @cached_property
     def edge_keys(self) -> NDArray[np.uint64]:
         """A hash of each edge's two ids, for draws that must follow the edge and not its number."""
-        return _read_only(mix(_keys(self.donors)[self.edge_donor], _keys(self.recipients)[self.edge_recipient]))
+        return _read_only(mix(self.people_keys[0][self.edge_donor], self.people_keys[1][self.edge_recipient]))
 
     @cached_property
     def people_keys(self) -> tuple[NDArray[np.uint64], NDArray[np.uint64]]:
@@ -242,6 +280,12 @@ class Pool:
 
     def __repr__(self) -> str:
         return f"Pool({self.name!r}, {self.n_pairs} pairs, {self.n_ndds} NDDs, {self.n_edges} edges)"
+
+
+def blood_groups(people: Sequence[Donor] | Sequence[Recipient]) -> NDArray[np.int64]:
+    """Each one's place in `BLOOD_GROUPS`, or -1 if it is unknown."""
+    places: dict[str | None, int] = {group: place for place, group in enumerate(BLOOD_GROUPS)}
+    return np.array([places.get(person.blood_group, -1) for person in people], np.int64)
 
 
 def _as_ids(*columns: list[Any]) -> tuple[list[list[str]], list[str]]:

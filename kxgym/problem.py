@@ -107,6 +107,17 @@ class Problem:
 
         return ClearingPolicy(self.pool, self.rules, self.outcomes)
 
+    def clear_by(self, weights: NDArray[np.float64]) -> None:
+        """From now on the rule sees these weights, while `value` still counts the pool's own."""
+        from kxgym.clearing.policy import ClearingPolicy
+
+        rules, seen = self.rules, self.pool.without(np.zeros(self.pool.n_edges, bool))
+        # The search for chains bounds them as if they ran in part, which holds for whole ones only above 0.
+        certain = not rules.rule.uses_acceptances and rules.edge_success_prob == 1
+        signed = rules.rule.adds_weights and (rules.partial_chains or certain)
+        vars(seen)["weights"] = np.array(weights if signed else np.maximum(weights, 0), np.float64)
+        self.clearing = ClearingPolicy(seen, rules, self.outcomes)
+
     def replace(self, **changes: Any) -> Problem:
         """The same problem with some arguments changed. It shares this one's solver where that still fits."""
         rules = {field.name: getattr(self.rules, field.name) for field in fields(Rules)}

@@ -26,6 +26,7 @@ class Rule:
         uses_acceptances: a yes can change the matching, and so can the probabilities.
         unmatched_refusals_matter: a no about an unmatched edge can change it. `Matching.relies_on` says which.
         opaque: nothing else is known of it. It breaks its own ties, and each call may be slow.
+        adds_weights: it maximises a sum of edge weights and nothing else, so some may be below 0.
         most_fairness: the largest `fairness`, or 0 if it takes none.
         assumes_success: whether it takes `edge_success_prob`.
         objectives: the names of those in `Matching.objectives`.
@@ -37,6 +38,7 @@ class Rule:
     uses_acceptances: bool = False
     unmatched_refusals_matter: bool = False
     opaque: bool = False
+    adds_weights: bool = False
     most_fairness: float = 0
     assumes_success: bool = False
     uses_ages: bool = False
@@ -46,11 +48,12 @@ class Rule:
 
 
 POLICIES = {
-    "max-weight": Rule("the most total weight", "solver:Heaviest", assumes_success=True),
-    "failure-aware": Rule("the most expected weight", "solver:Heaviest", uses_acceptances=True),
+    "max-weight": Rule("the most total weight", "solver:Heaviest", adds_weights=True, assumes_success=True),
+    "failure-aware": Rule("the most expected weight", "solver:Heaviest", uses_acceptances=True, adds_weights=True),
     "weighted-fair": Rule(
         "the most weight, with a bonus for highly sensitised patients",
         "solver:WeightedFair",
+        adds_weights=True,
         most_fairness=100,
         assumes_success=True,
     ),

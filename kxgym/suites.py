@@ -116,17 +116,28 @@ def _load(pools: PoolsSpec, reading: Reading) -> Sequence[Pool]:
 
 
 def _from_path(path: Path, reading: Reading) -> list[Pool]:
+    paths, notes = pool_paths(path, reading)
+    pools = [read_with(entry, reading) for entry in paths]
+    if notes:
+        pools[0] = replace(pools[0], notes=(*pools[0].notes, *notes))
+    return pools
+
+
+def pool_paths(path: Path, reading: Reading, suffixes: Sequence[str] = ()) -> tuple[list[Path], list[str]]:
+    """The path itself if it is one pool, and else the pools in that folder, with a note on any other entries.
+
+    With `suffixes`, only such files are taken.
+    """
     if not path.is_dir() or find_file(path, "edgeweight"):
-        return [read_with(path, reading)]
+        return [path], []
     entries = [e for e in sorted(path.iterdir()) if not e.name.startswith((".", "~$")) and not _is_companion(e)]
-    chosen = [entry for entry in entries if _is_pool(entry, reading)]
+    fitting = [entry for entry in entries if not suffixes or plain_name(entry).suffix.lower() in suffixes]
+    chosen = [entry for entry in fitting if _is_pool(entry, reading)]
     if not chosen:
         raise InputError(f"{path}: there are no pools in this folder")
-    pools = [read_with(entry, reading) for entry in chosen]
-    if others := [entry.name for entry in entries if entry not in chosen]:
-        note = f"beside it, these were not taken for pools: {some(others, 8)}; name one itself to have it read"
-        pools[0] = replace(pools[0], notes=(*pools[0].notes, note))
-    return pools
+    others = [entry.name for entry in entries if entry not in chosen]
+    note = f"beside it, these were not taken for pools: {some(others, 8)}; name one itself to have it read"
+    return chosen, [note] * bool(others)
 
 
 def _is_companion(path: Path) -> bool:

@@ -11,15 +11,29 @@ from gymnasium import spaces
 
 from agents.base import Agent
 from agents.wrapped.observers import ENV_OF, Observer, fitting, observer_for
-from kxgym import CommitState, CrossmatchState, InputError, State
+from kxgym import CommitState, CrossmatchState, InputError, ProgrammeState, State
 from kxgym.envs.crossmatch.features import batch_of
 from kxgym.envs.observation import Seen, whole_action
+from kxgym.envs.programme.features import potentials_of
 from kxgym.errors import check_known
 from kxgym.problem import problem_arguments
 
 _SEEN = ("observation", "slots", "candidates", "gains")
 # These may come along from `gymnasium.make`. The state that the agent is asked about settles what they stand for.
-_FROM_THE_STATE = ("pools", "budget", "rounds", "per_recipient", "per_centre", "reward", "render_mode")
+_FROM_THE_STATE = (
+    "pools",
+    "budget",
+    "rounds",
+    "per_recipient",
+    "per_centre",
+    "reward",
+    "render_mode",
+    "runs",
+    "delay",
+    "match_every",
+    "bridge_donors",
+    "screen",
+)
 
 
 def from_policy(
@@ -102,10 +116,18 @@ class PolicyAgent(Agent):
     def act(self, state: Any, rng: np.random.Generator) -> Any:
         env = next(env for kind, env in ENV_OF.items() if isinstance(state, kind))
         self.check(env)
+        if env == "programme":
+            return self._potentials(state, rng)
         if (playing := state.graph if env == "query-commit" else state.problem) is not self._playing:
             self._pasts, self._playing = {}, playing
         play: Any = {"prescreen": self._query, "query-commit": self._exchange, "crossmatch": self._batch}[env]
         return play(state, self.observers[env], rng)
+
+    def _potentials(self, state: ProgrammeState, rng: np.random.Generator) -> Any:
+        seen, memory = self.observers["programme"].see(state), self._pasts.get("run", _Past()).memory
+        action, memory = self._policy(seen.observation, seen.mask, memory if state.run else None, rng)
+        self._pasts = {"run": _Past(0, memory)}
+        return potentials_of(action)
 
     def _choose(self, seen: Seen, space: spaces.Space[Any], memory: Any, rng: np.random.Generator) -> tuple[Any, Any]:
         action, memory = self._policy(seen.observation, seen.mask.copy(), memory, rng)

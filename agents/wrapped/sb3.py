@@ -94,7 +94,7 @@ def _unpickle(path: Path) -> VecNormalize:
 class Sb3Policy:
     """A snapshot: training the model further does not change it. Called like a policy with a memory."""
 
-    def __init__(self, model: Any, space: spaces.Dict, vec_normalize: Any, *, deterministic: bool) -> None:
+    def __init__(self, model: Any, space: spaces.Space[Any], vec_normalize: Any, *, deterministic: bool) -> None:
         if vec_normalize is None and isinstance(model, BaseAlgorithm):
             vec_normalize = model.get_vec_normalize_env()
         self._normalise = _Normaliser.of(vec_normalize, model.observation_space) if vec_normalize else None

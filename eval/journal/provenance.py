@@ -26,6 +26,7 @@ from kxgym.user_code import MODULE_PREFIX
 # A file's path, or another input's name, and a digest of it.
 Inputs = dict[str, str]
 _OURS = ("kxgym", "checkpoints", *NAMES)
+_WEIGHTS = ("*.safetensors", "potentials.json", "futurematch*.json")
 _PLAIN = (str, bytes, int, float, tuple, list, dict, frozenset, set, FunctionType)
 _opened: ContextVar[set[str] | None] = ContextVar("opened", default=None)
 # By agent, for the whole process: what a module read on import, or an agent keeps in a cache, is opened only once.
@@ -40,7 +41,8 @@ def file_digest(path: str) -> str:
     """Of a file, or of the names in a folder and the weights among them."""
     try:
         if os.path.isdir(path):
-            weights = (file_digest(str(file)).encode() for file in sorted(Path(path).glob("*.safetensors")))
+            files = (file for pattern in _WEIGHTS for file in sorted(Path(path).glob(pattern)))
+            weights = (file_digest(str(file)).encode() for file in files)
             return _digest(repr(sorted(os.listdir(path))).encode(), *weights)
         if not os.path.isfile(path):
             return "missing"
@@ -54,7 +56,7 @@ def file_digest(path: str) -> str:
 def own_digest() -> str:
     """Of kxgym's own code and shipped weights."""
     files = (path for name in _OURS for path in sorted((ROOT / name).rglob("*")))
-    return _digest(*(path.read_bytes() for path in files if path.suffix in (".py", ".safetensors")))
+    return _digest(*(path.read_bytes() for path in files if path.suffix in (".py", ".safetensors", ".json")))
 
 
 def pool_digest(pool: Pool) -> str:

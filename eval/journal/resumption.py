@@ -7,19 +7,14 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from agents.table import TABLE
 from eval.journal.provenance import Inputs, file_digest, files_of, named_files, object_digest, own_digest, pool_digest
 from eval.journal.store import Journal
 from eval.scoring.task import Row, Task
 from eval.settings import Settings
-from kxgym import cli
+from kxgym import Pool, cli
 from kxgym.hashing import text_key
 from kxgym.outcomes import rates_in
 from kxgym.rules import function_of, rule_of
-
-
-def is_users_code(agent: Any, env: str) -> bool:
-    return not isinstance(agent, str) or (":" in agent and agent.partition(":")[0] not in TABLE[env])
 
 
 def has_own_rule(settings: Settings) -> bool:
@@ -38,21 +33,21 @@ def _model_digest(settings: Settings) -> str:
 
 class Resumption:
     def __init__(self, journal: Journal, tasks: Sequence[Task]) -> None:
-        self._journal, self._tasks, self._env = journal, tasks, tasks[0].settings.env
-        agents = {task.label: task.agent for task in tasks}
-        self._stamps = {label: _stamp(label) for label in agents}
+        self._journal, self._tasks = journal, tasks
+        players = {(player.label, player.env): player for task in tasks for player in task.players}
+        self._stamps = {label: _stamp(label) for label, _ in players}
         # Taken before the work starts, so that an edit made meanwhile is not mistaken for what ran.
-        self._files = {
-            label: files_of(agent, label, users_code=is_users_code(agent, self._env)) for label, agent in agents.items()
-        }
-        self._objects = {label: "" if isinstance(a, str) else object_digest(a) for label, a in agents.items()}
+        self._files = {key: files_of(p.agent, p.label, users_code=p.is_users_code) for key, p in players.items()}
+        self._objects = {key: "" if isinstance(p.agent, str) else object_digest(p.agent) for key, p in players.items()}
         self._pool_digest, self._model = cache(pool_digest), _model_digest(tasks[0].settings)
 
     def _key(self, task: Task) -> str:
-        return f"{task.pool.name}|{task.label}|{self._stamps[task.label]}|{task.settings.limits.budget}"
+        players = "|".join(f"{player.label}|{self._stamps[player.label]}" for player in task.players)
+        return f"{task.source.name}|{players}|{task.settings.limits.budget}"
 
     def _facts(self, task: Task) -> Inputs:
-        pool, agent = self._pool_digest(task.pool), self._objects[task.label]
+        pool = self._pool_digest(task.source) if isinstance(task.source, Pool) else ""
+        agent = "".join(self._objects[player.label, player.env] for player in task.players)
         return {"kxgym": own_digest(), "pool": pool, "agent": agent, "model": self._model}
 
     def finished(self) -> dict[int, Row]:
@@ -63,12 +58,12 @@ class Resumption:
             if not row:
                 continue
             if inputs is None:  # from kxgym 1.0, whose key covers the weights of a built-in agent and little else
-                stands = not is_users_code(task.agent, self._env)
+                stands = not task.players[0].is_users_code
             else:
                 facts = self._facts(task)
                 stands = all((facts[name] if name in facts else digest(name)) == old for name, old in inputs.items())
                 # The same relative name is another file when the command runs in another folder.
-                stands &= inputs.keys() >= named_files(task.agent)
+                stands &= all(inputs.keys() >= named_files(player.agent) for player in task.players)
             if stands:
                 rows[place] = row
             else:
@@ -80,7 +75,9 @@ class Resumption:
 
     def add(self, place: int, row: Row, files: Inputs) -> None:
         task = self._tasks[place]
-        self._journal.add(self._key(task), row, files | self._files[task.label] | self._facts(task))
+        for player in task.players:
+            files = files | self._files[player.label, player.env]
+        self._journal.add(self._key(task), row, files | self._facts(task))
 
 
 def _stamp(spec: str) -> str:

@@ -9,9 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from eval.journal.store import FORMAT, VERSION, read_document
-from eval.reports.plots import budget_figure, dot_figure, time_figure
+from eval.reports.plots import budget_figure, calls_figure, dot_figure, over_time_figure, time_figure
+from eval.reports.programme import ROW_COLUMNS, programme_tables
 from eval.reports.tables import summary_tables
 from eval.reports.wording import settings_in_words
+from eval.scoring.task import Row
 from eval.settings import KINDS
 from kxgym import InputError
 from kxgym.cli.page import Page, is_untouched_page
@@ -30,7 +32,7 @@ _SCORES = {
 def _tables(folder: Path, document: dict[str, Any]) -> dict[Path, bytes]:
     tables = {}
     for name in ("results", "summary"):
-        header = list(dict.fromkeys(key for row in document[name] for key in row))
+        header = list(dict.fromkeys(key for row in document[name] for key in row if key != "by_run"))
         rows = [header, *([row.get(key) for key in header] for row in document[name])]
         tables[folder / f"{name}.csv"] = table_content(Path(".csv"), rows)
     return tables
@@ -61,6 +63,48 @@ def write_outputs(folder: Path, document: dict[str, Any], score_label: str) -> N
 def _page(document: dict[str, Any], score_label: str) -> Page:
     settings, summary, results = document["settings"], document["summary"], document["results"]
     page = Page("kxgym evaluation")
+    if KINDS[settings["env"]].over_time:
+        _programme(page, summary)
+        header = list(ROW_COLUMNS)
+    else:
+        _single_runs(page, document, score_label)
+        keys = ("pool", "agent", "budget", "baseline", "value", "delta", "fraction", "stderr")
+        header = [key for key in keys if key in results[0]]
+    if failures := [row for row in results if "error" in row]:
+        page.heading("Failures")
+        page.table(
+            ["pool", "agent", "budget", "error"], [[r["pool"], r["agent"], r["budget"], r["error"]] for r in failures]
+        )
+    page.heading("Settings")
+    page.facts(settings_in_words(settings))
+    page.heading("Each pool")
+    page.table(header, [[row.get(key) for key in header] for row in results[:_PAGE_ROWS]])
+    if len(results) > _PAGE_ROWS:
+        page.text(f"The other {len(results) - _PAGE_ROWS} rows are in results.csv.")
+    return page
+
+
+def _programme(page: Page, summary: list[Row]) -> None:
+    page.text(
+        "Each history is played from its first run to its last. Those whose offer fails come back, so a gain here is "
+        "much smaller than a gain in one match run, and it is the one that a programme would see."
+    )
+    page.text(
+        "All agents met the same people and the same luck. Differences are paired by history, with 95% bootstrap "
+        "intervals. The wait is that of those who had a transplant, in runs."
+    )
+    for table in programme_tables(summary):
+        page.table(*table)
+    if scored := [line for line in summary if line["by_run"]]:
+        page.heading("Transplants over time")
+        page.figure(over_time_figure(scored), "The mean number of transplants so far, against the run")
+    if any(line["budget"] and line["extra_a_year"] is not None for line in scored):
+        page.heading("What the calls bring")
+        page.figure(calls_figure(scored), "Extra transplants a year against calls a week")
+
+
+def _single_runs(page: Page, document: dict[str, Any], score_label: str) -> None:
+    settings, summary, results = document["settings"], document["summary"], document["results"]
     page.text(_SCORES[settings["env"]])
     page.text(
         f"{len(settings['pools'])} pool{'s' * (len(settings['pools']) != 1)}. All agents met the same hidden "
@@ -80,20 +124,3 @@ def _page(document: dict[str, Any], score_label: str) -> Page:
         page.figure(dot_figure(summary, results, score, score_label), f"A dot plot of each agent's {score_label}")
     page.heading("Quality against time")
     page.figure(time_figure(summary, score_label), f"Mean {score_label} against seconds per decision")
-    if failures := [row for row in results if "error" in row]:
-        page.heading("Failures")
-        page.table(
-            ["pool", "agent", "budget", "error"], [[r["pool"], r["agent"], r["budget"], r["error"]] for r in failures]
-        )
-    page.heading("Settings")
-    page.facts(settings_in_words(settings))
-    page.heading("Each pool")
-    header = [
-        key
-        for key in ("pool", "agent", "budget", "baseline", "value", "delta", "fraction", "stderr")
-        if key in results[0]
-    ]
-    page.table(header, [[row.get(key) for key in header] for row in results[:_PAGE_ROWS]])
-    if len(results) > _PAGE_ROWS:
-        page.text(f"The other {len(results) - _PAGE_ROWS} rows are in results.csv.")
-    return page

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from eval.reports.programme import name_of
 from eval.scoring.task import Row
 
 
@@ -77,4 +78,41 @@ def dot_figure(summary: list[Row], results: list[Row], score: str, score_label: 
     axes.set_yticks(range(len(lines)), [line["agent"][-40:] for line in lines], parse_math=False)
     axes.set(xlabel=score_label, ylim=(-0.6, max(len(lines), 1) - 0.4))
     axes.grid(axis="x", alpha=0.3)
+    return figure
+
+
+def over_time_figure(summary: list[Row]) -> Figure:
+    """For a programme. The lower panel shows what the upper one is too coarse for."""
+    figure = Figure(figsize=(8.5, 6), layout="constrained")
+    (axes, below), handles = figure.subplots(2, sharex=True), {}
+    lines = [line for line in summary if line["budget"] or line["screen"] == "none"] or summary
+    first = np.cumsum([0, *lines[0]["by_run"]])
+    for i, line in enumerate(lines):
+        so_far, style = np.cumsum([0, *line["by_run"]]), ("-", "--", ":")[i // 10 % 3]
+        (handles[name_of(line)],) = axes.plot(so_far, style, color=f"C{i}")
+        below.plot(so_far[: len(first)] - first[: len(so_far)], style, color=f"C{i}")
+    axes.set(ylabel="transplants so far")
+    below.set(xlabel="runs", ylabel="more than the first line")
+    below.xaxis.set_major_locator(MaxNLocator(integer=True))
+    below.grid(alpha=0.3)
+    _finish(axes, handles)
+    return figure
+
+
+def calls_figure(summary: list[Row]) -> Figure:
+    """For a programme: each screener's gain over the same clearing with no calls."""
+    figure = Figure(figsize=(8.5, 4), layout="constrained")
+    axes, handles = figure.subplots(), {}
+    groups: dict[str, list[Row]] = {}
+    for line in sorted(summary, key=lambda line: line["budget"]):
+        if line["budget"] and line["extra_a_year"] is not None:
+            groups.setdefault(f"{line['agent']} + {line['screen']}", []).append(line)
+    for i, (name, lines) in enumerate(groups.items()):
+        calls, extra = ([0, *(line[key] for line in lines)] for key in ("calls_a_week", "extra_a_year"))
+        (handles[name],) = axes.plot(calls, extra, marker="o", ms=4, color=f"C{i}")
+        for line in lines:
+            if line["extra_low"] is not None:
+                axes.vlines(line["calls_a_week"], line["extra_low"], line["extra_high"], color=f"C{i}")
+    axes.set(xlabel="calls made a week", ylabel="extra transplants a year")
+    _finish(axes, handles)
     return figure

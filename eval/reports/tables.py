@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 
+from eval.reports.programme import programme_tables
 from eval.scoring.task import Row
 from kxgym import cli
 
@@ -23,6 +24,8 @@ def _change(row: Row, name: str) -> str | None:
 
 def summary_tables(summary: Sequence[Row], score_label: str, versus: str) -> list[Table]:
     """One table of scores, and one of transplants and time. A column with nothing in it is left out."""
+    if summary and "screen" in summary[0]:
+        return programme_tables(summary)
     columns: dict[str, Callable[[Row], object]] = {
         "agent": lambda row: row["agent"],
         "budget": lambda row: row["budget"] if any(other["budget"] for other in summary) else None,

@@ -24,12 +24,13 @@ _MODELS = {
 
 def settings_in_words(settings: Mapping[str, Any]) -> dict[str, str]:
     prescreen = settings["env"] == "prescreen"
-    task = _TASKS[settings["env"]].format(" or ".join(map(str, settings["budgets"])))
+    programme, budgets = settings["env"] == "programme", " or ".join(map(str, settings["budgets"]))
+    task = _programme(settings, budgets) if programme else _TASKS[settings["env"]].format(budgets)
     for name, group in (("per_recipient", "recipient"), ("per_centre", "centre")):
         task += f" At most {settings[name]} are about one {group}." * (settings[name] is not None)
     facts = {"The task": task, "Agents": f"{', '.join(settings['agents'])}. Differences are from {settings['versus']}."}
     model = _model(settings)
-    facts |= model if prescreen else {"Rates": model["Rates"]}
+    facts |= model if prescreen or programme else {"Rates": model["Rates"]}
     if believes := settings.get("believes"):
         believed = _model({**settings, **believes})
         wrong = [text for name, text in believed.items() if text != model[name]]
@@ -39,6 +40,19 @@ def settings_in_words(settings: Mapping[str, Any]) -> dict[str, str]:
         f"{settings['seed']}.{' A control variate takes out the luck of the answers.' * settings['control_variate']}"
     )
     return facts | {"Made with": f"kxgym {settings['kxgym']}"}
+
+
+def _programme(settings: Mapping[str, Any], budgets: str) -> str:
+    every, delay, screeners = settings["match_every"], settings["delay"], [s for s in settings["screen"] if s != "none"]
+    year = f"{settings['runs_a_year']:g} runs" if settings["runs_a_year"] else "52 runs, or 12 in a monthly suite"
+    return (
+        f"A programme over {settings['runs'] or 'all the'} runs of each history, with a matching at "
+        f"{'each' if every == 1 else f'one in {every}'}. Offers are resolved "
+        f"{f'after a delay of {delay}' if delay else 'at once'}, and a chain's last donor "
+        f"{'stays on as an NDD' if settings['bridge_donors'] else 'leaves'}. A year has {year}."
+        + f" Before each matching, {' or '.join(screeners)} may make {budgets} calls."
+        * bool(screeners)
+    )
 
 
 def _model(settings: Mapping[str, Any]) -> dict[str, str]:

@@ -13,34 +13,67 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from agents import make_agent
+from agents.table import TABLE, make_agent
 from eval.settings import Settings
 from kxgym import KxgymError, Pool
 from kxgym.hashing import seeded
+from kxgym.programme.history import History
 
 Row = dict[str, Any]
 
 
 @dataclass(frozen=True)
-class Task:
-    """`agent` is a name or an agent itself, and `label` its name in the results."""
+class Player:
+    """An agent of some env, or its name."""
 
-    pool: Pool
     agent: Any
     label: str
-    settings: Settings
+    env: str
 
-    def make_agent(self) -> Any:
-        """A fresh agent, so that what one remembers cannot make results depend on how the work was shared out."""
+    def fresh(self) -> Any:
+        """A new one, so that what one remembers cannot make results depend on how the work was shared out."""
         if isinstance(self.agent, str):
-            return make_agent(self.agent, self.settings.env)
+            return make_agent(self.agent, self.env)
         try:
             return copy.deepcopy(self.agent)
         except RuntimeError:  # torch refuses the tensors that training has left in a model, but pickles them
             return pickle.loads(cloudpickle.dumps(self.agent))
 
+    @property
+    def is_users_code(self) -> bool:
+        agent = self.agent
+        return not isinstance(agent, str) or (":" in agent and agent.partition(":")[0] not in TABLE[self.env])
+
+
+@dataclass(frozen=True)
+class Task:
+    """`agent` is a name or an agent itself, and `label` its name in the results. `screen` calls before each run."""
+
+    source: Pool | History
+    agent: Any
+    label: str
+    settings: Settings
+    screen: Player | None = None
+
+    @property
+    def pool(self) -> Pool:
+        assert isinstance(self.source, Pool)  # the runner loads what the env takes
+        return self.source
+
+    @property
+    def history(self) -> History:
+        assert isinstance(self.source, History)
+        return self.source
+
+    @property
+    def players(self) -> list[Player]:
+        return [Player(self.agent, self.label, self.settings.env), *filter(None, [self.screen])]
+
+    def make_agent(self) -> Any:
+        return self.players[0].fresh()
+
     def rng(self, episode: int) -> np.random.Generator:
-        return seeded("agent", self.pool.fingerprint, self.settings.seed, episode)
+        return seeded("agent", self.source.fingerprint, self.settings.seed, episode)
 
 
 class AgentFailure(Exception):

@@ -40,8 +40,7 @@ def _pack(
     graph: Graph, goal: Goal, near: Ints, gains: Floats, root: Relaxation, gap: float, deadline: Deadline
 ) -> tuple[list[Column], float]:
     columns = [unpadded(row) for row in near.tolist()]
-    solver = pywraplp.Solver.CreateSolver("SCIP")
-    solver.SetSolverSpecificParametersAsString(_SCIP)
+    solver = scip()
     objective, duals = solver.Objective(), root.prices.vertices
     rows = [solver.Constraint(1 if dual > 0 else 0, 1) for dual in duals.tolist()]
     for vertex in np.flatnonzero((duals > 0) & (duals <= gap)).tolist():
@@ -66,7 +65,7 @@ def _pack(
         objective.SetCoefficient(surplus, price)
         for variable, score in zip(variables, own, strict=True):
             row.SetCoefficient(variable, score)
-    status = _run(solver, deadline)
+    status = run_scip(solver, deadline)
     if status == pywraplp.Solver.INFEASIBLE:
         return [], np.inf
     if status in (pywraplp.Solver.FEASIBLE, pywraplp.Solver.NOT_SOLVED):
@@ -78,7 +77,13 @@ def _pack(
     ], objective.Value()
 
 
-def _run(solver: pywraplp.Solver, deadline: Deadline) -> int:
+def scip() -> pywraplp.Solver:
+    solver = pywraplp.Solver.CreateSolver("SCIP")
+    solver.SetSolverSpecificParametersAsString(_SCIP)
+    return solver
+
+
+def run_scip(solver: pywraplp.Solver, deadline: Deadline) -> int:
     """Solve in a thread, because Python sees Ctrl-C only between calls into the solver."""
     settings = pywraplp.MPSolverParameters()
     settings.SetDoubleParam(settings.RELATIVE_MIP_GAP, 0.0)

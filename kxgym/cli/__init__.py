@@ -19,8 +19,9 @@ from kxgym.formats import INPUT_FORMATS
 from kxgym.formats.cells import parse_truth
 from kxgym.formats.text import CPRA_SCALES, Reading
 from kxgym.outcomes import rates_in
-from kxgym.pool import Pool
+from kxgym.pool import Pool, blood_groups
 from kxgym.problem import WORTHS, Problem
+from kxgym.programme.history import History, RecordedHistory
 from kxgym.rules import POLICIES, caps_of, rule_of
 from kxgym.state import Limits
 
@@ -89,6 +90,15 @@ FLAGS: dict[str, dict[str, Any]] = {
         "help": "the chance of success that the clearing rule assumes for every edge (default: 1, max-weight)",
     },
     "solve-seconds": {"type": float, "default": 300.0, "help": "the time limit of one solve (default: 300)"},
+    "runs": {
+        "type": whole(1),
+        "metavar": "N",
+        "help": "a programme's runs (default: the history's own, 80 if UNOS-like)",
+    },
+    "delay": {"type": whole(0), "default": 0, "metavar": "D", "help": "runs from an offer to its outcome (default: 0)"},
+    "match-every": {"type": whole(1), "default": 1, "metavar": "K", "help": "match at every K-th run (default: 1)"},
+    "bridge-donors": {"action": "store_true", "help": "a chain's last donor stays on as an NDD"},
+    "runs-a-year": {"type": float, "metavar": "N", "help": "for the figures by year (default: 52, or the suite's own)"},
     "encoding": {"help": "the code page of files that are not Unicode, such as cp1250"},
     "input-format": {"choices": INPUT_FORMATS, "help": "the pool's format (default: the one that its content shows)"},
     "sheet": {"action": "append", "metavar": "TAB", "help": "a workbook's tab, or FILE:TAB; give it once for each"},
@@ -105,6 +115,7 @@ FLAGS: dict[str, dict[str, Any]] = {
     "json": {"action": "store_true", "help": "print one JSON document"},
 }
 LIMIT_FLAGS = ("per-recipient", "per-centre")
+SCHEDULE_FLAGS = ("runs", "delay", "match-every", "bridge-donors", "runs-a-year")
 PROBLEM_FLAGS = (
     "outcomes",
     "policy",
@@ -143,6 +154,10 @@ def problem_settings(args: argparse.Namespace) -> dict[str, Any]:
     names = (flag.replace("-", "_") for flag in PROBLEM_FLAGS if flag != "whole-chains")
     settings = {name: getattr(args, name) for name in names} | {"partial_chains": not args.whole_chains}
     return settings | caps_of(args.policy, args.cycle_cap, args.chain_cap)
+
+
+def schedule_settings(args: argparse.Namespace) -> dict[str, Any]:
+    return {name: getattr(args, name) for name in (flag.replace("-", "_") for flag in SCHEDULE_FLAGS)}
 
 
 def setting_in(word: str) -> tuple[str, Any]:
@@ -219,6 +234,17 @@ def notes_on(pools: Iterable[Pool], settings: dict[str, Any] | None = None) -> I
         yield "--fairness is not used, because --policy is not a fair one"
     if settings.get("ties") and rule.opaque:
         yield "--ties is not used, because your own rule breaks its own ties"
+
+
+def notes_on_histories(histories: Iterable[History], settings: dict[str, Any]) -> Iterator[str]:
+    kinds = set()
+    for history in histories:
+        if isinstance(history, RecordedHistory) or type(history) not in kinds:
+            pool = history.sample()
+            yield from notes_on([pool], settings)
+            if blank := int(sum((blood_groups(people) < 0).sum() for people in (pool.donors, pool.recipients))):
+                yield f"{pool.name}: {blank} people have no blood group, and so no type and no potential"
+        kinds.add(type(history))
 
 
 def tell_notes(pools: Iterable[Pool], settings: dict[str, Any] | None = None) -> None:

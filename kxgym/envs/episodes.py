@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 PoolGenerator = Callable[[np.random.Generator], Pool]
+Source = TypeVar("Source")
+Shown = TypeVar("Shown")
 Action = TypeVar("Action")
 # It has every detail that an argument could ask of a pool.
 _STAND_IN = Pool(
@@ -34,28 +36,26 @@ _STAND_IN = Pool(
 )
 
 
-class PoolEnv(gymnasium.Env[Observation, Action], Generic[Action]):
-    """Draws a pool at each reset, from a collection or a generator; `options={"pool": pool}` sets it instead."""
+class EpisodeEnv(gymnasium.Env[Shown, Action], Generic[Source, Shown, Action]):
+    """Draws a pool or a history at each reset, from a collection or a generator, unless `options={"pool": it}`."""
 
     observation_space: gymnasium.Space[Any]
-    _seen: Seen
     metadata = {"render_modes": ["ansi", "rgb_array"], "render_fps": 1}  # noqa: RUF012
 
-    def __init__(self, pools: PoolsSpec | PoolGenerator, render_mode: str | None) -> None:
+    def __init__(self, pools: Any, render_mode: str | None) -> None:
         if render_mode not in (None, *self.metadata["render_modes"]):
             raise InputError(f"unknown render_mode {render_mode!r}; choose from {self.metadata['render_modes']}")
-        self.pools = pools if callable(pools) else load_and_warn(pools)
+        self.pools: Sequence[Source] | Callable[[np.random.Generator], Source] = (
+            pools if callable(pools) else self._load(pools)
+        )
         self.render_mode, self._begun, self._running = render_mode, False, False
 
-    def _trial_pools(self, outcomes: object) -> Sequence[Pool]:
-        """Pools to try the arguments on, so that wrong ones fail at `make`. A generator is not drawn from for that."""
-        if callable(self.pools):
-            per_edge = isinstance(outcomes, Outcomes) and any(values.ndim for values in vars(outcomes).values())
-            return [] if per_edge else [_STAND_IN]
-        return self.pools if isinstance(self.pools, list) else self.pools[:1]
+    @staticmethod
+    @abstractmethod
+    def _load(given: Any) -> Sequence[Source]: ...
 
     @abstractmethod
-    def _begin(self, pool: Pool, seed: int) -> tuple[Observation, dict[str, Any]]:
+    def _begin(self, source: Source, seed: int, /) -> tuple[Shown, dict[str, Any]]:
         """Start an episode whose hidden answers follow from `seed`."""
 
     @abstractmethod
@@ -64,9 +64,7 @@ class PoolEnv(gymnasium.Env[Observation, Action], Generic[Action]):
     @abstractmethod
     def _figure(self) -> Figure: ...
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Observation, dict[str, Any]]:
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Shown, dict[str, Any]]:
         super().reset(seed=int(seed) if isinstance(seed, np.integer) else seed)
         self._begun = self._running = False
         pool = self._draw_pool(options or {})
@@ -80,11 +78,11 @@ class PoolEnv(gymnasium.Env[Observation, Action], Generic[Action]):
         self._check_begun()
         return self._text() if self.render_mode == "ansi" else pixels(self._figure())
 
-    def _draw_pool(self, options: dict[str, Any]) -> Pool:
+    def _draw_pool(self, options: dict[str, Any]) -> Source:
         if unknown := options.keys() - {"pool"}:
             warnings.warn(f"reset takes the option 'pool' alone, and ignores {sorted(unknown)}", stacklevel=3)
         if "pool" in options:
-            given = load_and_warn(options["pool"])
+            given = self._load(options["pool"])
             if len(given) > 1:
                 warnings.warn(f"the option 'pool' holds {len(given)} pools, and the first is taken", stacklevel=3)
             return given[0]
@@ -92,20 +90,40 @@ class PoolEnv(gymnasium.Env[Observation, Action], Generic[Action]):
             return self.pools(self.np_random)
         return self._pool_at(int(self.np_random.integers(len(self.pools))))
 
-    def _pool_at(self, index: int) -> Pool:
+    def _pool_at(self, index: int) -> Source:
         assert not callable(self.pools)  # a generator's pools have no index
         return self.pools[index]
+
+    def _check_begun(self) -> None:
+        if not self._begun:
+            raise gymnasium.error.ResetNeeded("no episode has begun: call reset()")
+
+    def _check_running(self) -> None:
+        if not self._running:
+            raise gymnasium.error.ResetNeeded("the episode has ended or not begun: call reset()")
+
+
+class PoolEnv(EpisodeEnv[Pool, Observation, Action], Generic[Action]):
+    """An episode is one pool, and an action names some of its edges."""
+
+    _seen: Seen
+
+    @staticmethod
+    def _load(given: PoolsSpec) -> Sequence[Pool]:
+        return load_and_warn(given)
+
+    def _trial_pools(self, outcomes: object) -> Sequence[Pool]:
+        """Pools to try the arguments on, so that wrong ones fail at `make`. A generator is not drawn from for that."""
+        if callable(self.pools):
+            per_edge = isinstance(outcomes, Outcomes) and any(values.ndim for values in vars(outcomes).values())
+            return [] if per_edge else [_STAND_IN]
+        return self.pools if isinstance(self.pools, list) else self.pools[:1]
 
     def action_masks(self) -> NDArray[np.bool_]:
         """Which actions are legal now."""
         self._check_begun()
         return self._seen.mask.copy()
 
-    def _check_begun(self) -> None:
-        if not self._begun:
-            raise gymnasium.error.ResetNeeded("no episode has begun: call reset()")
-
     def _checked(self, action: Action) -> NDArray[np.int64]:
-        if not self._running:
-            raise gymnasium.error.ResetNeeded("the episode has ended or not begun: call reset()")
+        self._check_running()
         return whole_action(action, self.action_space)

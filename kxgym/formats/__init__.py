@@ -11,12 +11,14 @@ from kxgym.formats import adjacency, cmu, edge_table, keplib, native, numbered, 
 from kxgym.formats.builder import PoolBuilder
 from kxgym.formats.cells import reads_back
 from kxgym.formats.detect import format_in
+from kxgym.formats.history import history_of
 from kxgym.formats.limits import check_json
 from kxgym.formats.lines import companion
 from kxgym.formats.table_reader import TABLE_SUFFIXES
 from kxgym.formats.text import Reading, located, parse_json, plain_name, read_bytes
 from kxgym.ids import some
 from kxgym.pool import Pool
+from kxgym.programme.history import RecordedHistory
 
 
 def _read_json(data: bytes, path: Path, builder: PoolBuilder, reading: Reading) -> None:
@@ -86,6 +88,23 @@ def read_pool(
 
 
 def read_with(path: Path, reading: Reading) -> Pool:
+    builder = _collect(path, reading)
+    if builder.timeline:
+        reading.notes.append(
+            "this history was read as one match run with everyone present: its arrival, departure and "
+            "failing_transplants are applied only in the programme env"
+        )
+    return _build(builder, path, reading)
+
+
+def read_history(path: Path, reading: Reading) -> RecordedHistory:
+    builder = _collect(path, reading)
+    pool = _build(builder, path, reading)
+    with located(path):
+        return history_of(pool, builder.timeline, reading)
+
+
+def _collect(path: Path, reading: Reading) -> PoolBuilder:
     if reading.format not in (None, *INPUT_FORMATS):
         raise InputError(f"unknown format {reading.format!r}; choose from {', '.join(INPUT_FORMATS)}")
     if not path.exists():
@@ -98,6 +117,10 @@ def read_with(path: Path, reading: Reading) -> Pool:
     else:
         data = read_bytes(path)
         _READERS[_reader_for(data, path, reading)][0](data, path, builder, reading)
+    return builder
+
+
+def _build(builder: PoolBuilder, path: Path, reading: Reading) -> Pool:
     with located(path):
         if not builder.donors:
             raise InputError("; ".join(["there are no donors in it", *reading.take_notes()]))

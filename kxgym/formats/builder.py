@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +19,7 @@ from kxgym.ids import lookalikes
 from kxgym.pool import MAX_AGE, MAX_WEIGHT, Donor, Pool, Recipient
 
 PROBABILITIES = ("p_reject", "p_success_accept", "p_success_noquery")
-_NO_AGE = f"donors' ages that are no number from 0 to {MAX_AGE} are taken as unknown"
+_NO_AGE = f"ages that are no number from 0 to {MAX_AGE} are taken as unknown"
 
 
 class Edges(NamedTuple):
@@ -28,6 +28,20 @@ class Edges(NamedTuple):
     donor: NDArray[np.int64]
     recipient: NDArray[np.int64]
     values: NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """What a history holds beside its pool, still unchecked: each person's entry by id, and the failing edges."""
+
+    KEYS: ClassVar = ("arrival", "departure", "temporary_departures")
+    recipients: dict[str, dict[str, Any]] = field(default_factory=dict)
+    donors: dict[str, dict[str, Any]] = field(default_factory=dict)
+    failing: Any = None
+
+    def __bool__(self) -> bool:
+        entries = (*self.recipients.values(), *self.donors.values())
+        return bool(self.failing) or any(key in entry for entry in entries for key in self.KEYS)
 
 
 class PoolBuilder:
@@ -39,6 +53,7 @@ class PoolBuilder:
         self.edges: dict[tuple[str, str], tuple[float, ...]] = {}
         self.table_edges: Edges | None = None
         self.dropped: Counter[str] = Counter()
+        self.timeline = Timeline()
 
     def add_recipient(self, id_: str, **details: Any) -> None:
         known = self.recipients.get(id_)
@@ -118,15 +133,15 @@ class PoolBuilder:
         )
 
 
-def read_age(text: str, donor: str, reading: Reading) -> float | None:
-    """Only one rule reads ages, so a cell that holds none costs a note, and not the pool."""
+def read_age(text: str, person: str, reading: Reading) -> float | None:
+    """Little reads ages, so a cell that holds none costs a note, and not the pool."""
     if is_missing(text := text.strip()):
         return None
     with suppress(InputError):
         if 0 <= (age := parse_number(text, "," if "," in text else ".")) <= MAX_AGE:
             return age
     if not any(note.startswith(_NO_AGE) for note in reading.notes):
-        reading.notes.append(f"{_NO_AGE}, such as {text[:20]!r} for {donor}")
+        reading.notes.append(f"{_NO_AGE}, such as {text[:20]!r} for {person}")
     return None
 
 

@@ -8,7 +8,7 @@ from typing import Any
 from xml.etree import ElementTree
 
 from kxgym.errors import InputError
-from kxgym.formats.builder import PoolBuilder, read_age
+from kxgym.formats.builder import PoolBuilder, Timeline, read_age
 from kxgym.formats.cells import parse_blood_group, parse_id, squash
 from kxgym.formats.cpra import in_percent, percent_per_unit
 from kxgym.formats.documents import Entries, as_id, as_list, as_number, as_object, as_optional_id, as_truth
@@ -25,7 +25,8 @@ _PERSON = {
     "id": ("id",),
     "blood_group": ("bloodtype", "bloodgroup"),
     "centre": ("centre", "center"),
-    **{name: (name,) for name in ("arrival", "departure", "temporary_departures")},
+    "age": ("age", "dage"),
+    **{name: (name,) for name in Timeline.KEYS},
 }
 _VOCABULARIES = {
     "the file": Vocabulary(
@@ -37,7 +38,6 @@ _VOCABULARIES = {
         _PERSON
         | {
             "paired": ("sources", "paired_recipients", "recipients"),
-            "age": ("age", "dage"),
             "matches": ("matches", "outgoing_transplants"),
             "altruistic": ("altruistic", "altruist", "non_directed", "ndd"),
         },
@@ -77,12 +77,8 @@ def read_document(document: Any, path: Path, builder: PoolBuilder, reading: Read
     known = {spelling.get(id_, id_) for id_, _ in recipients} | {donor.recipient for donor in builder.donors.values()}
     if recipients and (unlisted := sorted(id_ for id_ in builder.recipients if id_ not in known)):
         reading.notes.append(f"recipients who are neither listed nor paired were added: {some(unlisted)}")
-    timed = ("arrival", "departure", "temporary_departures")
-    if top.get("failing") or any(name in person for _, person in donors + recipients for name in timed):
-        reading.notes.append(
-            "this history was read as one match run with everyone present: its arrival, departure and "
-            "failing_transplants are not applied"
-        )
+    listed = {spelling.get(id_, id_): person for id_, person in recipients}
+    builder.timeline = Timeline(listed, dict(donors), top.get("failing"))
 
 
 def _people(listing: Any, role: str, entries: Entries, reading: Reading) -> People:

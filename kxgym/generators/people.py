@@ -7,7 +7,6 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-BLOOD_GROUPS = ("O", "A", "B", "AB")
 MAX_PAIRS = 5_000
 
 
@@ -17,5 +16,4 @@ def pick(draws: NDArray[np.float64], shares: Sequence[float]) -> NDArray[np.int6
 
 
 def abo_compatible(donor: NDArray[np.int64], patient: NDArray[np.int64]) -> NDArray[np.bool_]:
-    # A group's place in BLOOD_GROUPS has a bit for each antigen.
     return (donor & ~patient) == 0

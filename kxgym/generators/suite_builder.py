@@ -7,7 +7,7 @@ from itertools import islice
 
 import numpy as np
 
-from kxgym.generators.unos_like import SUITE_FILE, Snapshot, history, snapshot_pool
+from kxgym.generators.unos_like import SUITE_FILE, Snapshot, match_runs, snapshot_pool
 from kxgym.hashing import uniform
 from kxgym.problem import Problem
 
@@ -19,10 +19,10 @@ def simulate(split: str, seed: int) -> list[Snapshot]:
     draw = uniform("suite", seed).item()
     if split != "train":
         # Like the paper, pass over runs with next to nothing to match.
-        later = islice(history(seed), 49 + int(80 * draw), None)
+        later = islice(match_runs(seed), 49 + int(80 * draw), None)
         return [next(run for run in later if len(Problem(snapshot_pool(run)).clear().structures) >= 2)]
     # Young pools and less lucky programmes have more matchable edges: a policy should meet those too.
-    runs = history(seed, success=0.45 + 0.3 * draw) if seed % 3 == 0 else history(seed)
+    runs = match_runs(seed, success=0.45 + 0.3 * draw) if seed % 3 == 0 else match_runs(seed)
     return list(islice(runs, 14 + seed % 12, 134, 12))
 
 

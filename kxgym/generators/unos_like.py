@@ -8,17 +8,20 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import count, islice
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from kxgym.errors import InputError, check_count
-from kxgym.generators.people import BLOOD_GROUPS, abo_compatible, pick
+from kxgym.errors import InputError, check_count, check_number
+from kxgym.generators.people import abo_compatible, pick
+from kxgym.generators.streams import PLACES, Stream
 from kxgym.hashing import uniform
-from kxgym.pool import Donor, Pool, Recipient
-from kxgym.problem import Problem
+from kxgym.pool import BLOOD_GROUPS, Donor, Pool, Recipient
+from kxgym.programme.history import History, Mask, People
+from kxgym.programme.schedule import MAX_RUNS, Schedule
+from kxgym.programme.simulator import Programme
 
 SUITE_FILE = Path(__file__).with_name("unos_like_suites.npz")
 WEIGHT_SCHEMES = ("points", "recipient", "unit")
@@ -29,8 +32,6 @@ _PAIR_RATE, _NDD_RATE = 10.0, 0.95
 _DEPARTURE, _COMPATIBILITY, _SUCCESS = 0.011, 0.75, 0.78
 _SECOND_DONOR, _CENTRES = 0.05, 40
 _CENTRE_NAMES = [f"CTR{number:02}" for number in range(_CENTRES + 1)]
-# A person's number is their round of arrival times this, plus their place among those who might arrive in it.
-_PLACES = 10_000
 
 
 @dataclass(frozen=True)
@@ -53,30 +54,72 @@ def unos_like(rounds: int = 85, *, seed: int = 0, scale: float = 1.0, weights: s
         raise InputError(f"scale must be above 0 and at most 20, not {scale}")
     # A large pool merges programmes: one programme with many arrivals would match its way to a much smaller pool.
     parts = int(np.ceil(scale))
-    snapshots = [next(islice(history(seed, scale / parts, part), rounds - 1, None)) for part in range(parts)]
+    snapshots = [next(islice(match_runs(seed, scale / parts, part), rounds - 1, None)) for part in range(parts)]
     members, failed = (np.concatenate([getattr(s, name) for s in snapshots]) for name in ("members", "failed"))
     return snapshot_pool(Snapshot(seed, rounds, members, failed), f"unos-like-{seed}", weights)
 
 
-def history(seed: int, scale: float = 1.0, part: int = 0, success: float = _SUCCESS) -> Iterator[Snapshot]:
-    """Each match run of a programme: people arrive, the pool is cleared, transplants happen or fail, some leave."""
-    members, failed = np.empty(0, np.int64), np.empty((0, 2), np.int64)
-    for now in count(1):
-        members = np.append(members, _arrivals(seed, now, scale, part))
-        snapshot = Snapshot(seed, now, members, failed)
-        yield snapshot
-        pool = snapshot_pool(snapshot)
-        problem = Problem(pool)
-        matching = problem.clear()
-        works = uniform(seed, "success", now, pool.edge_keys) < success
-        done = np.array([pool.ids(edge) for edge in problem.realised(matching.structures, works)], np.int64).reshape(
-            -1, 2
-        )
-        broken = np.array([pool.ids(edge) for edge in sorted(matching.edges) if not works[edge]], np.int64)
-        stays = ~np.isin(members, np.append(done[:, 0] // 10, done[:, 1]))
-        members = members[stays & (uniform(seed, "departure", now, members) >= _DEPARTURE)]
-        failed = np.vstack([failed, broken.reshape(-1, 2)])
-        failed = failed[np.isin(failed[:, 0] // 10, members) & np.isin(failed[:, 1], members)]
+@dataclass(frozen=True, kw_only=True)
+class UnosLikeHistory(Stream):
+    """It starts with the `members` of a snapshot, less their edges that had `failed`, or else empty."""
+
+    departure: float = _DEPARTURE
+    scale: float = 1.0
+    part: int = 0
+    weights: str = "points"
+    members: tuple[int, ...] | None = None
+    failed: tuple[tuple[int, int], ...] = ()
+
+    def arrivals(self, run: int) -> People:
+        if run == 0 and self.members is not None:
+            return np.sort(np.array(self.members, np.int64))
+        return _arrivals(self.seed, self.first_round + run, self.scale, self.part)
+
+    def is_ndd(self, people: People) -> Mask:
+        return _is_ndd(people)
+
+    def pool(self, run: int, people: People) -> Pool:
+        here = set(people.tolist())
+        failed = np.array([edge for edge in self.failed if edge[0] // 10 in here and edge[1] in here], np.int64)
+        snapshot = Snapshot(self.seed, self.first_round + run, people, failed.reshape(-1, 2))
+        return self.with_rates(snapshot_pool(snapshot, self.name, self.weights))
+
+
+def unos_like_history(*, seed: int = 0, scale: float = 1.0, weights: str = "points", bimodal: bool = False) -> History:
+    """Weekly runs of a programme that starts empty, with `scale` times ten pairs and one NDD arriving for each.
+
+    With `bimodal`, each edge has its own chance to fail, as in the thesis's experiments.
+    """
+    seed, scale = check_count("the seed", seed), check_number("scale", scale, 0, 20)
+    history = UnosLikeHistory(name=f"unos-like-{seed}", seed=seed, scale=scale, weights=weights, bimodal=bimodal)
+    history.sample()  # wrong weights fail now
+    return history
+
+
+def continued(snapshot: Snapshot, name: str) -> History:
+    """The programme from this match run on."""
+    members, failed = tuple(snapshot.members.tolist()), tuple(map(tuple, snapshot.failed.tolist()))
+    return UnosLikeHistory(name=name, seed=snapshot.seed, first_round=snapshot.round, members=members, failed=failed)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Calibrated(UnosLikeHistory):
+    """The past that the pools come from. In it, an edge that has passed a test takes its chance anew at the next."""
+
+    success: float
+
+    def failing(self, run: int, pool: Pool, edges: NDArray[np.int64]) -> Mask:
+        return uniform(self.seed, "success", self.first_round + run, pool.edge_keys[edges]) >= self.success
+
+
+def match_runs(seed: int, scale: float = 1.0, part: int = 0, success: float = _SUCCESS) -> Iterator[Snapshot]:
+    """Each match run of a programme that clears by max weight, and resolves its offers at once."""
+    past = _Calibrated(name="unos-like", seed=seed, scale=scale, part=part, success=success)
+    programme = Programme(past, Schedule(MAX_RUNS), {})
+    while not programme.finished:
+        failed = np.array([(link.donor, link.recipient) for link in programme.memory.failed.values()], np.int64)
+        yield Snapshot(seed, past.first_round + programme.run, programme.members, failed.reshape(-1, 2))
+        programme.offer(programme.problem().clear().structures)
 
 
 def _is_ndd(people: NDArray[np.int64]) -> NDArray[np.bool_]:
@@ -85,7 +128,7 @@ def _is_ndd(people: NDArray[np.int64]) -> NDArray[np.bool_]:
 
 def _arrivals(seed: int, now: int, scale: float, part: int) -> NDArray[np.int64]:
     """Nearly Poisson: many might come, each with a small chance, and a compatible couple does not need to."""
-    people = now * _PLACES + part * 500 + np.arange(500)
+    people = now * PLACES + part * 500 + np.arange(500)
     ndd, chance = _is_ndd(people), uniform(seed, "arrival", people)
     group, cpra = _patients(seed, people)
     compatible = _compatible(seed, 10 * people, people, group, cpra)
@@ -130,7 +173,7 @@ def snapshot_pool(snapshot: Snapshot, name: str = "unos-like", weights: str = "p
     source, target = np.nonzero(joined)
     giving_centre, centre = ((uniform(seed, "centre", p) * _CENTRES).astype(int) + 1 for p in (donors // 10, patients))
     # Points in the manner of UNOS's: a base, priority for sensitisation and waiting, then the fit of the two people.
-    priority = 100.0 + 125 * (cpra >= 80) + 2 * np.minimum(snapshot.round - patients // _PLACES, 25)
+    priority = 100.0 + 125 * (cpra >= 80) + 2 * np.minimum(snapshot.round - patients // PLACES, 25)
     fit = 25 * (giving_centre[source] == centre[target]) + 10 * uniform(seed, "fit", donors[source], patients[target])
     schemes = {"points": np.round(priority[target] + fit, 4), "recipient": priority[target], "unit": np.ones(len(fit))}
     givers = zip(

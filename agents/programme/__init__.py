@@ -1,0 +1,1 @@
+"""Agents that steer the matching of a programme over time."""

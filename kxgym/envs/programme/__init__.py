@@ -1,0 +1,1 @@
+"""The env of a programme over time."""
