@@ -6,7 +6,7 @@ import copy
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import compress
 from typing import Any
 
@@ -306,8 +306,12 @@ def _place_of(id_: object, places: dict[str, int]) -> int | None:
     return places.get(text)
 
 
+# The runs of a programme share most of their people.
+_id_key = lru_cache(maxsize=4096)(text_key)
+
+
 def _keys(people: Sequence[Donor | Recipient]) -> NDArray[np.uint64]:
-    return np.array([text_key(person.id) for person in people], np.uint64)
+    return np.array([_id_key(person.id) for person in people], np.uint64)
 
 
 def _read_only(array: NDArray[Any]) -> NDArray[Any]:

@@ -108,7 +108,10 @@ class Problem:
         return ClearingPolicy(self.pool, self.rules, self.outcomes)
 
     def clear_by(self, weights: NDArray[np.float64]) -> None:
-        """From now on the rule sees these weights, while `value` still counts the pool's own."""
+        """From now on the rule sees these weights, while `value` still counts the pool's own.
+
+        Potentials make so many matchings tie that a proof can take minutes, so a hard solve settles for a good one.
+        """
         from kxgym.clearing.policy import ClearingPolicy
 
         rules, seen = self.rules, self.pool.without(np.zeros(self.pool.n_edges, bool))
@@ -116,7 +119,7 @@ class Problem:
         certain = not rules.rule.uses_acceptances and rules.edge_success_prob == 1
         signed = rules.rule.adds_weights and (rules.partial_chains or certain)
         vars(seen)["weights"] = np.array(weights if signed else np.maximum(weights, 0), np.float64)
-        self.clearing = ClearingPolicy(seen, rules, self.outcomes)
+        self.clearing = ClearingPolicy(seen, rules, self.outcomes, may_settle=True)
 
     def replace(self, **changes: Any) -> Problem:
         """The same problem with some arguments changed. It shares this one's solver where that still fits."""

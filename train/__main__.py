@@ -16,9 +16,13 @@ from eval.journal.store import differences, owned
 from eval.reports.tables import print_summary
 from eval.settings import KINDS
 from kxgym import InputError, cli
+from kxgym.histories import HISTORY_SUITES
 from kxgym.outcomes import rates_in
+from kxgym.programme.schedule import Schedule
 from kxgym.suites import SUITES
 from train.settings import PRESETS, Settings
+
+_METHODS = {"prescreen": ("search", "ppo"), "query-commit": ("ppo",), "programme": ("cma",)}
 
 
 def _found_anywhere(problem: dict[str, Any]) -> dict[str, Any]:
@@ -29,9 +33,12 @@ def _found_anywhere(problem: dict[str, Any]) -> dict[str, Any]:
 
 
 def _settings(args: Namespace) -> Settings:
-    method = args.method or ("search" if args.env == "prescreen" else "ppo")
-    if args.env != "prescreen" and method != "ppo":
-        raise InputError(f"the {args.env} env trains with --method ppo only")
+    method = args.method or _METHODS[args.env][0]
+    if method not in _METHODS[args.env]:
+        raise InputError(f"the {args.env} env trains with --method {' or '.join(_METHODS[args.env])} only")
+    schedule = {name: value for name, value in cli.schedule_settings(args).items() if value != getattr(Schedule, name)}
+    if args.env != "programme" and (schedule or args.agents):
+        raise InputError(f"--{next(iter(schedule), 'agents').replace('_', '-')} goes with --env programme")
     if args.env != "prescreen" and args.observation != "outlook":
         raise InputError(f"the {args.env} env has no {args.observation} observation")
     if args.init and not args.message_passing:
@@ -44,17 +51,32 @@ def _settings(args: Namespace) -> Settings:
         seed=args.seed,
         budget=args.budget,
         message_passing=args.message_passing,
-        pools=tuple(pool if pool in SUITES else os.path.abspath(pool) for pool in args.pools),
+        pools=tuple(pool if pool in (*SUITES, *HISTORY_SUITES) else os.path.abspath(pool) for pool in args.pools),
         encoding=args.encoding,
         reading={k: v for k, v in cli.read_options(args).items() if v and k != "encoding"},
         init=args.init if args.init in (None, "gnn", "gnn-graph") else os.path.abspath(args.init),
         problem=_found_anywhere(cli.problem_settings(args)),
+        schedule=schedule,
+        agents=tuple(name.strip() for names in args.agents for name in names.split(",") if name.strip()),
     )
+
+
+def _trainer(settings: Settings, folder: Path, args: Namespace) -> tuple[Any, str]:
+    """And the name of the first agent that it makes."""
+    if settings.env == "programme":
+        from train.programme import PotentialTrainer
+
+        search = PotentialTrainer(settings, folder, resume=args.resume)
+        name, colon, options = next(iter(search.learners)).partition(":")
+        return search, f"{name}:{folder}{colon}{options}"
+    from train.trainer import Trainer
+
+    trainer = Trainer(settings, folder, args.device, resume=args.resume)
+    return trainer, f"{next(iter(trainer.networks))}:{folder}"
 
 
 def train(args: Namespace) -> None:
     from train import run_folder
-    from train.trainer import Trainer
 
     settings = _settings(args)
     if args.resume and (args.overwrite or not args.out):
@@ -63,12 +85,12 @@ def train(args: Namespace) -> None:
     if args.resume:
         stored, usual = run_folder.read_settings(folder), asdict(_settings(_parser().parse_args([])))
         given = {name: value for name, value in asdict(settings).items() if value != usual[name]}
-        if changed := differences(asdict(stored) | {"pools": list(stored.pools)}, given):
+        if changed := differences(asdict(stored) | {"pools": list(stored.pools), "agents": list(stored.agents)}, given):
             raise InputError(f"{folder}: was started with other {changed}; --resume needs only --out")
         settings = stored
     else:
         run_folder.check_free(folder, args.overwrite)
-    trainer = Trainer(settings, folder, args.device, resume=args.resume)
+    trainer, agent = _trainer(settings, folder, args)
     with Executor(args.jobs, args.cluster) as executor, owned(folder):
         if not args.resume:
             run_folder.check_free(folder, args.overwrite)
@@ -79,9 +101,14 @@ def train(args: Namespace) -> None:
     if args.json:
         cli.print_json({"out": str(folder), "summary": summary, "history": trainer.history})
     else:
-        evaluate, agent = args.prog.replace("train", "eval"), f"{next(iter(trainer.networks))}:{folder}"
+        evaluate = args.prog.replace("train", "eval")
         cli.say(f"Saved in {folder}. Use it with: {evaluate} --env {settings.env} --agents {agent}")
-        cli.say(f"On held-out pools ({summary[0]['outcomes'] or 'their own'} outcomes):")
+        pools = settings.env != "programme"
+        cli.say(
+            f"On held-out pools ({summary[0]['outcomes'] or 'their own'} outcomes):"
+            if pools
+            else "On held-out histories:"
+        )
         print_summary(summary, KINDS[settings.env].score_label, summary[0]["agent"])
 
 
@@ -89,11 +116,16 @@ def _parser(prog: str = "python -m train") -> ArgumentParser:
     parser = cli.Parser(prog=prog, description="Learn a policy, and compare it with the baselines.")
     parser.set_defaults(handler=train, prog=prog)
     parser.add_argument("--out", type=Path, metavar="DIR", help="the run's folder (default: a new one under runs/)")
-    parser.add_argument("--env", choices=("prescreen", "query-commit"), default="prescreen")
+    parser.add_argument("--env", choices=list(_METHODS), default="prescreen")
+    parser.add_argument("--agents", nargs="+", default=[], help="for a programme: those to learn (default: all)")
     parser.add_argument(
         "--observation", choices=("outlook", "graph"), default="outlook", help="graph trains gnn-graph on facts alone"
     )
-    parser.add_argument("--method", choices=("search", "ppo"), help="expert iteration (the default), or MaskablePPO")
+    parser.add_argument(
+        "--method",
+        choices=("search", "ppo", "cma"),
+        help="expert iteration (the default), MaskablePPO, or for a programme CMA-ES",
+    )
     parser.add_argument("--preset", choices=list(PRESETS), default="default", help="how long to train")
     parser.add_argument("--pools", nargs="+", default=[], help="your own match runs, which are split by date")
     parser.add_argument("--init", metavar="RUN", help="fine-tune a run's weights, or the shipped ones with `gnn`")
@@ -101,7 +133,9 @@ def _parser(prog: str = "python -m train") -> ArgumentParser:
     parser.add_argument("--overwrite", action="store_true", help="replace the run in --out")
     parser.add_argument("--device", default="cpu", help="where the network is fitted (default: cpu)")
     parser.add_argument("--no-message-passing", dest="message_passing", action="store_false", help="an ablation")
-    cli.add_flags(parser, "budget", *cli.PROBLEM_FLAGS, *cli.READ_FLAGS, "seed", "jobs", "cluster", "json")
+    cli.add_flags(
+        parser, "budget", *cli.PROBLEM_FLAGS, *cli.SCHEDULE_FLAGS, *cli.READ_FLAGS, "seed", "jobs", "cluster", "json"
+    )
     return parser
 
 

@@ -6,30 +6,34 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from eval.runner import stamp_pool
 from kxgym import InputError, Limits, Pool, Problem, State, cli, load_pools
 from kxgym.causes import check_causes
+from kxgym.programme.history import History
 from kxgym.suites import SUITES
 from train.settings import Settings
 
 MAX_BUDGET = 20
 
 
+Source = TypeVar("Source", Pool, History)
+
+
 @dataclass(frozen=True)
-class Split:
-    train: Sequence[Pool]
-    validation: Sequence[Pool]
-    test: Sequence[Pool]
+class Split(Generic[Source]):
+    train: Sequence[Source]
+    validation: Sequence[Source]
+    test: Sequence[Source]
     description: str
     # A hash of the user's own pools, which may change between a run's start and its resumption.
     stamp: str | None = None
 
 
-def split_pools(settings: Settings) -> Split:
+def split_pools(settings: Settings) -> Split[Pool]:
     family = "saidman-weighted" if settings.env == "query-commit" else "unos-like"
     if not settings.pools or settings.pools == (f"{family}:train",):
         train, validation, test = (load_pools(f"{family}:{split}") for split in ("train", "validation", "test"))
@@ -38,6 +42,10 @@ def split_pools(settings: Settings) -> Split:
         raise InputError(f"{min(held_out)} is a built-in suite; --pools takes your own match runs")
     pools = list(load_pools(settings.pools, encoding=settings.encoding, **settings.reading))
     cli.tell_notes(pools, settings.problem)
+    return split_by_date(pools, "match runs")
+
+
+def split_by_date(pools: list[Source], kind: str) -> Split[Source]:
     dates = [run_date(pool.name) for pool in pools]
     if all(dates):
         pools.sort(key=lambda pool: run_date(pool.name) or date.min)
@@ -48,14 +56,12 @@ def split_pools(settings: Settings) -> Split:
         pools.sort(key=lambda pool: re.sub(r"\d+", lambda digits: digits[0].zfill(20), pool.name))
     pools = list({pool.fingerprint: pool for pool in pools}.values())
     if len(pools) < 3:
-        raise InputError("--pools needs at least 3 different match runs: to learn from, to choose on and to report on")
+        raise InputError(f"--pools needs at least 3 different {kind}: to learn from, to choose on and to report on")
     # Successive runs share patients, so the held-out ones are the latest, never a random draw.
     held = max(1, len(pools) // 6)
     train, validation, test = pools[: -2 * held], pools[-2 * held : -held], pools[-held:]
-    cli.tell(f"training on {len(train)} runs; validating from {validation[0].name}; testing from {test[0].name}")
-    return Split(
-        train, validation, test, f"the user's {len(train)} earliest match runs", " ".join(map(stamp_pool, pools))
-    )
+    cli.tell(f"training on {len(train)} {kind}; validating from {validation[0].name}; testing from {test[0].name}")
+    return Split(train, validation, test, f"the user's {len(train)} earliest {kind}", " ".join(map(stamp_pool, pools)))
 
 
 def run_date(name: str) -> date | None:

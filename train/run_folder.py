@@ -20,7 +20,17 @@ from train.settings import Settings
 
 FORMAT, STATE_FORMAT, VERSION = "kxgym-run", "kxgym-run-state", 1
 STATE_FILE = "state.safetensors"
-_OURS = (STATE_FILE, "policy*.safetensors", "policy*.json", "curve.png", "results.json", "data", "tensorboard")
+_OURS = (
+    STATE_FILE,
+    "policy*.safetensors",
+    "policy*.json",
+    "potentials.json",
+    "futurematch*.json",
+    "curve.png",
+    "results.json",
+    "data",
+    "tensorboard",
+)
 History = list[dict[str, Any]]
 
 
@@ -30,7 +40,8 @@ def read_settings(folder: Path) -> Settings:
         raise InputError(f"{folder}: there is no run here to resume")
     try:
         stored = read_document(path, FORMAT, VERSION)["settings"]
-        return Settings(**(stored | {"pools": tuple(stored["pools"]), "problem": problem_arguments(stored["problem"])}))
+        tuples = {"pools": tuple(stored["pools"]), "agents": tuple(stored.get("agents", ()))}
+        return Settings(**(stored | tuples | {"problem": problem_arguments(stored["problem"])}))
     except (KeyError, TypeError):
         raise InputError(f"{path}: the settings are damaged") from None
 

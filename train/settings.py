@@ -63,6 +63,19 @@ GRAPH_PRESETS = {
 
 
 @dataclass(frozen=True)
+class Search:
+    """For a programme's potentials: CMA-ES's size, and the `validation` and `test` histories that are played."""
+
+    generations: int
+    population: int
+    validation: int
+    test: int
+
+
+SEARCHES = {"tiny": Search(2, 3, 1, 2), "default": Search(10, 10, 6, 10), "full": Search(48, 12, 20, 10)}
+
+
+@dataclass(frozen=True)
 class Settings:
     """Everything that decides the weights. `problem` holds arguments of `kxgym.Problem`, `reading` of `load_pools`."""
 
@@ -78,6 +91,9 @@ class Settings:
     problem: dict[str, Any] = field(default_factory=dict)
     reading: dict[str, Any] = field(default_factory=dict)
     observation: str = "outlook"
+    # For a programme: arguments of `Schedule`, and the agents to learn.
+    schedule: dict[str, Any] = field(default_factory=dict)
+    agents: tuple[str, ...] = ()
 
     @property
     def plan(self) -> Preset:
@@ -96,7 +112,8 @@ class Settings:
                 words += ["--whole-chains"] * (not value)
             elif value != usual.get(name, FLAGS.get(flag, {}).get("default")):
                 words += [f"--{flag}", ",".join(map(str, value)) if isinstance(value, list) else str(value)]
-        for name, value in self.reading.items():
+        words += ["--agents", ",".join(self.agents)] * bool(self.agents)
+        for name, value in (self.reading | self.schedule).items():
             for one in value if isinstance(value, list) else [value]:
-                words += [f"--{name.replace('_', '-')}", *[one] * (one is not True)]
+                words += [f"--{name.replace('_', '-')}", *[str(one)] * (one is not True)]
         return shlex.join(words + ["--pools", *self.pools] * bool(self.pools))

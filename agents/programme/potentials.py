@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
@@ -18,26 +18,25 @@ OBJECTIVES = ("transplants", "fair", "life")
 class Potentials:
     """Chapter 6: a potential for each type, on weights of 1, under the programme's own rule.
 
-    `weights` is a run's folder, a file of potentials, or the values themselves in the order of `names`.
+    `weights` is a run's folder, a file of potentials, or "zero" for none.
     """
 
     names: ClassVar[tuple[str, ...]] = TYPES
     stem = "potentials"
-    # The column of a row of results that it learns to raise.
-    aim = "transplants"
 
-    def __init__(self, weights: str | Sequence[float] | None = None) -> None:
-        given: Any = weights
-        self.values = load_potentials(weights, self.stem, self.names) if isinstance(weights, str | None) else given
-        self.values = np.array(self.values, np.float64)
-        if self.values.shape != (len(self.names),) or not np.isfinite(self.values).all():
-            raise InputError(f"expected {len(self.names)} finite potentials, not {weights!r:.80}")
+    def __init__(self, weights: str | None = None) -> None:
+        zero = weights == "zero"
+        self.values = np.zeros(len(self.names)) if zero else np.array(load_potentials(weights, self.stem, self.names))
+
+    def score(self, row: Mapping[str, Any]) -> float:
+        """What it learns to raise, from a row of results."""
+        return float(row["transplants"])
 
     def weights(self, state: ProgrammeState) -> Floats:
         return np.ones(state.pool.n_edges)
 
     def act(self, state: ProgrammeState, rng: np.random.Generator) -> Floats | None:
-        return np.asarray(self.values)
+        return self.values
 
 
 class FutureMatch(Potentials):
@@ -48,15 +47,17 @@ class FutureMatch(Potentials):
 
     policy = "failure-aware"
 
-    def __init__(
-        self, weights: str | Sequence[float] | None = None, objective: str = "transplants", beta: float = 2
-    ) -> None:
+    def __init__(self, weights: str | None = None, objective: str = "transplants", beta: float = 2) -> None:
         if objective not in OBJECTIVES:
             raise InputError(f"unknown objective {objective!r}; choose from {', '.join(OBJECTIVES)}")
         self.objective, self.beta = objective, check_number("beta", beta, 0, 100) * (objective == "fair")
         self.stem = "futurematch" + f"-{objective}" * (objective != "transplants")
-        self.aim = "life_years" if objective == "life" else "transplants"
         super().__init__(weights)
+
+    def score(self, row: Mapping[str, Any]) -> float:
+        if self.objective == "life":
+            return float(row["life_years"])
+        return float(row["transplants"] + self.beta * (row["sensitised"] or 0))
 
     def weights(self, state: ProgrammeState) -> Floats:
         if self.objective == "fair":
@@ -84,7 +85,6 @@ def _features(state: ProgrammeState) -> Floats:
     ndd = np.arange(pool.n_vertices) >= pool.n_pairs
     into, out = (np.bincount(ends, chance, pool.n_vertices) for ends in (pool.edge_recipient, pool.edge_source))
     cpra = np.array([(person.cpra or 0) / 100 for person in pool.recipients] + [0] * pool.n_ndds)
-    # A pool holds what is hard to match, so its donors undervalue a patient and its patients overvalue a donor.
     reach = np.tanh(np.log1p(out) - 2)
     share = np.bincount(state.types + 1)[state.types + 1] / max(pool.n_vertices, 1)
     of_pairs = np.column_stack([cpra, np.exp(-into), np.tanh(np.log1p(into) - 2), reach]) * ~ndd[:, None]

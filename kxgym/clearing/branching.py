@@ -24,6 +24,7 @@ _LOW_FINE = 16
 _NODES_BEFORE_SCIP = 64
 _COLUMNS_PER_NODE = 100
 _TRIALS = 4
+_NODES_BEFORE_DIVING, _SURE = 16, 0.9
 _CUT_ROUNDS = 20
 Bans = tuple[Ints, ...]
 # A vertex, and whether its in-edges or its out-edges are meant.
@@ -79,6 +80,29 @@ class BranchAndPrice:
 
     def solve(self, goal: Goal, live: Floats, deadline: Deadline) -> list[Column]:
         return self.best(goal, live, deadline, self.root(goal, live, deadline))[0] or []
+
+    def settle(self, goal: Goal, live: Floats, deadline: Deadline) -> list[Column]:
+        """The best matching if a short search proves it, and else a good one."""
+        root = self.root(goal, live, deadline)
+        found = self.best(goal, live, deadline, root, _NODES_BEFORE_DIVING)[0]
+        return self.dive(goal, live, deadline, root) if found is None else found
+
+    def dive(self, goal: Goal, live: Floats, deadline: Deadline, node: Relaxation) -> list[Column]:
+        """A matching with no proof: keep the columns that the LP is surest of, and solve it again without them."""
+        graph = self.graph
+        kept: list[Column] = []
+        while True:
+            # The LP may hold walks that revisit a vertex.
+            support = [(share, c) for c, share in node.support if len({graph.targets[e] for e in c}) == len(c)]
+            if not support:
+                return kept
+            sure = [column for share, column in support if share > _SURE] or [max(support)[1]]
+            taken = np.zeros(graph.vertices, bool)
+            taken[[vertex for column in sure for vertex in graph.vertices_of(column)]] = True
+            kept += sure
+            live = live * ~(taken[graph.source] | taken[graph.target])
+            self.master.trim(goal, live, spare=3)
+            node = self.relax(goal, live, deadline)
 
     def best(
         self, goal: Goal, live: Floats, deadline: Deadline, root: Relaxation, most_nodes: float = math.inf

@@ -31,9 +31,10 @@ _NEAR_LOOKUP = 24
 class ClearingPolicy:
     """Exact, and a function of the pool and the answers alone: a hash of each edge's ids breaks ties."""
 
-    def __init__(self, pool: Pool, rules: Rules, outcomes: Outcomes) -> None:
+    def __init__(self, pool: Pool, rules: Rules, outcomes: Outcomes, *, may_settle: bool = False) -> None:
         module, _, name = rules.rule.solver.partition(":")
         self._solver: Solver = getattr(import_module(f"kxgym.clearing.{module}"), name)(pool, rules)
+        self._solver.may_settle = may_settle
         self.graph, self._rule = self._solver.graph, rules.rule
         # Envs share their problems, and two threads in one LP would crash it.
         self._solving = threading.Lock()

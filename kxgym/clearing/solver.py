@@ -34,6 +34,8 @@ class Solver(ABC):
     """A rule on one pool. `weights` is what it values each of the graph's edges at, exactly or roughly."""
 
     lists_chains = False
+    # Whether a solve that is hard to prove may end with a good matching instead. Only `Heaviest` makes use of it.
+    may_settle = False
 
     def __init__(self, pool: Pool, rules: Rules) -> None:
         self.pool, self.rules = pool, rules
@@ -70,7 +72,8 @@ class Heaviest(Solver):
 
     def solve(self, request: Request) -> Matching:
         goal = WeightGoal(self.graph, request.objective, self._certain)
-        return self.matching_of(self._search.solve(goal, request.live, request.deadline))
+        search = self._search.settle if self.may_settle else self._search.solve
+        return self.matching_of(search(goal, request.live, request.deadline))
 
 
 class WeightedFair(Heaviest):

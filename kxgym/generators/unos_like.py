@@ -8,7 +8,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
+from functools import lru_cache
+from itertools import islice, starmap
 from pathlib import Path
 
 import numpy as np
@@ -183,12 +184,21 @@ def snapshot_pool(snapshot: Snapshot, name: str = "unos-like", weights: str = "p
     )
     takers = zip(patients.tolist(), group.tolist(), cpra.tolist(), centre.tolist(), strict=True)
     return Pool(
-        tuple(
-            Donor(str(d), None if ndd else str(d // 10), BLOOD_GROUPS[g], _CENTRE_NAMES[c]) for d, ndd, g, c in givers
-        ),
-        tuple(Recipient(str(p), BLOOD_GROUPS[g], level, centre=_CENTRE_NAMES[c]) for p, g, level, c in takers),
+        tuple(starmap(_donor, givers)),
+        tuple(starmap(_recipient, takers)),
         source,
         target,
         schemes[weights],
         name=name,
     )
+
+
+# The runs of a programme share most of their people.
+@lru_cache(maxsize=2048)
+def _donor(number: int, ndd: bool, group: int, centre: int) -> Donor:
+    return Donor(str(number), None if ndd else str(number // 10), BLOOD_GROUPS[group], _CENTRE_NAMES[centre])
+
+
+@lru_cache(maxsize=2048)
+def _recipient(number: int, group: int, cpra: float, centre: int) -> Recipient:
+    return Recipient(str(number), BLOOD_GROUPS[group], cpra, centre=_CENTRE_NAMES[centre])

@@ -19,7 +19,7 @@ from kxgym.clearing.deadline import Deadline
 from kxgym.clearing.goal import WeightGoal
 from kxgym.clearing.graph import Column, Graph
 from kxgym.clearing.kernels import Floats, Ints
-from kxgym.clearing.relaxation import WHOLE, Prices
+from kxgym.clearing.relaxation import Prices
 from kxgym.errors import LimitError
 from kxgym.problem import Problem
 from kxgym.programme.bridged import bridged_offers
@@ -109,22 +109,7 @@ def _pack(graph: Graph, free: Mask, deadline: Deadline) -> list[Column]:
     free = np.unique(free[free.any(axis=1)], axis=0)
     goal = _AtOneRun(graph, np.ones(len(graph.edges)), whole=True, runs=free[:, graph.source] & free[:, graph.target])
     search, live = BranchAndPrice(graph), np.ones(len(graph.edges))
-    node = root = search.root(goal, live, deadline)
-    # The LP's bound is nearly always reached, and fixing columns gets there far sooner than branching does.
-    fixed, rest = [], live
-    while node.support:
-        support = sorted(node.support, key=lambda entry: -entry[1])
-        taken = np.zeros(graph.vertices, bool)
-        for column, share in support:
-            vertices = graph.vertices_of(column)
-            if (share > WHOLE or column == support[0][0] or share > 0.9) and len(set(vertices)) == len(vertices):
-                fixed.append(column)
-                taken[vertices] = True
-        if not taken.any():
-            break
-        rest = rest * ~(taken[graph.source] | taken[graph.target])
-        search.master.trim(goal, rest, spare=3)
-        node = search.relax(goal, rest, deadline)
-    if sum(map(len, fixed)) >= rounded_down(root.bound):
-        return fixed
-    return search.best(goal, live, deadline, search.root(goal, live, deadline))[0] or []
+    root = search.root(goal, live, deadline)
+    # The LP's bound is nearly always reached, and a dive gets there far sooner than branching does.
+    found = search.dive(goal, live, deadline, root)
+    return found if sum(map(len, found)) >= rounded_down(root.bound) else search.solve(goal, live, deadline)

@@ -82,7 +82,9 @@ def _lifts(people: Sequence[Donor | Recipient], chances: dict[tuple[int, str], f
 
 def among(pool: Pool, keys: Collection[int]) -> Mask:
     """Which of a pool's edges have one of these keys."""
-    known, wanted = np.sort(np.fromiter(keys, np.uint64, len(keys))), pool.edge_keys
-    if not len(known):
-        return np.zeros(pool.n_edges, bool)
-    return known[np.minimum(known.searchsorted(wanted), len(known) - 1)] == wanted
+    # Keys are hashes, so their low bits rule out nearly all edges at once.
+    found = np.zeros(2**16, bool)
+    found[np.fromiter(keys, np.uint64, len(keys)).astype(np.uint16)] = True
+    found = found[pool.edge_keys.astype(np.uint16)]
+    found[found] = [key in keys for key in pool.edge_keys[found].tolist()]
+    return found

@@ -151,7 +151,7 @@ class Programme:
         changes: dict[str, Any] = {"policy": policy, "edge_success_prob": 1.0} if policy else {}
         known: dict[str, Any] = {"outcomes": self.state.outcomes, "shared_causes": (0, 0)}
         problem = Problem(self.state.pool, **(self._arguments | changes | known))
-        if weights is not None:
+        if weights is not None and not np.array_equal(weights, problem.pool.weights):
             problem.clear_by(weights)
         return problem
 
