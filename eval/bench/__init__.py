@@ -20,6 +20,7 @@ SECTIONS = {
     "graph": "steps",
     "scale": "scale",
     "memory": "scale",
+    "programme": "programme",
 }
 
 

@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-import multiprocessing
-from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 import numpy as np
 
 from agents import make_agent
 from eval.bench.random_play import memory_mb, random_steps
-from eval.bench.timing import Timings
+from eval.bench.timing import Timings, alone
 from eval.scoring.task import Row
 from kxgym import Pool, Problem, State, load_pools, unos_like
 from kxgym.state import HiddenAnswers
@@ -40,12 +37,6 @@ def play(pools: int, seed: int) -> list[Row]:
     return [row | {"note": f"{1000 / row['mean_ms']:.0f} a second"} for row in timings.rows()]
 
 
-def _alone(function: Callable[..., list[Row]], *args: object) -> list[Row]:
-    """Run in a fresh process, whose peak memory is then the function's own."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-        return process.submit(function, *args).result()
-
-
 def _at_size(size: int, pools: int, seed: int) -> list[Row]:
     timings, small = Timings(), unos_like(10, seed=seed)
     grown = [unos_like(seed=seed + i, scale=size) for i in range(pools)]
@@ -66,7 +57,7 @@ def _at_size(size: int, pools: int, seed: int) -> list[Row]:
 
 
 def scale(pools: int, seed: int) -> list[Row]:
-    return [row for size in (1, 3, 10) for row in _alone(_at_size, size, max(1, pools // size), seed)]
+    return [row for size in (1, 3, 10) for row in alone(_at_size, size, max(1, pools // size), seed)]
 
 
 def _long_run(count: int, seed: int) -> list[Row]:
@@ -81,4 +72,4 @@ def _long_run(count: int, seed: int) -> list[Row]:
 
 
 def memory(pools: int, seed: int) -> list[Row]:
-    return _alone(_long_run, _STEPS_PER_POOL * pools, seed)
+    return alone(_long_run, _STEPS_PER_POOL * pools, seed)

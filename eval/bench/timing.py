@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import multiprocessing
 import time
 from collections import defaultdict
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from typing import TypeVar
 
 import numpy as np
@@ -12,6 +14,12 @@ import numpy as np
 from eval.scoring.task import Row
 
 T = TypeVar("T")
+
+
+def alone(function: Callable[..., list[Row]], *args: object) -> list[Row]:
+    """Run in a fresh process, whose peak memory is then the function's own."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        return process.submit(function, *args).result()
 
 
 class Timings:

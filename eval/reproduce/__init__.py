@@ -18,6 +18,9 @@ EXPERIMENTS = {
     "multi-stage": ("unos_like:multi_stage", 20),
     "query-commit": ("other_models:query_commit", 20),
     "few-queries": ("other_models:few_queries", 12),
+    "potentials": ("programme:potentials", 30),
+    "futurematch": ("programme:futurematch", 15),
+    "dynamic-failures": ("programme:dynamic_failures", 10),
 }
 
 

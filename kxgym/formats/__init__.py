@@ -88,7 +88,7 @@ def read_pool(
 
 
 def read_with(path: Path, reading: Reading) -> Pool:
-    builder = _collect(path, reading)
+    builder = _collect(path, PoolBuilder(), reading)
     if builder.timeline:
         reading.notes.append(
             "this history was read as one match run with everyone present: its arrival, departure and "
@@ -98,20 +98,19 @@ def read_with(path: Path, reading: Reading) -> Pool:
 
 
 def read_history(path: Path, reading: Reading) -> RecordedHistory:
-    builder = _collect(path, reading)
+    builder = _collect(path, PoolBuilder(for_history=True), reading)
     pool = _build(builder, path, reading)
     with located(path):
         return history_of(pool, builder.timeline, reading)
 
 
-def _collect(path: Path, reading: Reading) -> PoolBuilder:
+def _collect(path: Path, builder: PoolBuilder, reading: Reading) -> PoolBuilder:
     if reading.format not in (None, *INPUT_FORMATS):
         raise InputError(f"unknown format {reading.format!r}; choose from {', '.join(INPUT_FORMATS)}")
     if not path.exists():
         raise InputError(f"{path}: no such file or folder")
     if reading.format and path.is_dir() != (reading.format == "unos"):
         raise InputError(f"{path}: the unos format is a folder, and all the others, table among them, are files")
-    builder = PoolBuilder()
     if path.is_dir():
         unos.read(path, builder, reading)
     else:

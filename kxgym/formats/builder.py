@@ -47,7 +47,8 @@ class Timeline:
 class PoolBuilder:
     """Edges come one by one through `add_edge`, or from a table all at once as `table_edges`."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, for_history: bool = False) -> None:
+        self.for_history = for_history
         self.donors: dict[str, Donor] = {}
         self.recipients: dict[str, dict[str, Any]] = {}
         self.edges: dict[tuple[str, str], tuple[float, ...]] = {}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -53,7 +54,11 @@ People = list[tuple[str, dict[str, Any]]]
 
 def read_document(document: Any, path: Path, builder: PoolBuilder, reading: Reading, *, old: bool = False) -> None:
     """In the `old` formats and the first JSON schema, `cPRA` is usually a fraction. `pra` always is."""
-    entries = {kind: Entries(names, kind, reading) for kind, names in _VOCABULARIES.items()}
+    timed = (*Timeline.KEYS, "failing") * builder.for_history
+    entries = {
+        kind: Entries(replace(names, vital=(*names.vital, *names.aliases.keys() & timed)), kind, reading)
+        for kind, names in _VOCABULARIES.items()
+    }
     with located(path):
         top = entries["the file"](document)
         if "donors" not in top:

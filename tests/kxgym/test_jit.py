@@ -22,5 +22,5 @@ def test_a_changed_kernel_reaches_its_callers_in_other_files(tmp_path):
     for value in (1, 1, 22):
         put(package / "inner.py", f"{head}@compiled\ndef inner():\n    return {value}\n")
         code = "from kxgym.outer import outer; print(outer(), sum(outer.stats.cache_hits.values()))"
-        found.append(run(sys.executable, "-c", code, folder=tmp_path).stdout.split())
+        found.append(run(sys.executable, "-c", code, folder=tmp_path, path=tmp_path).stdout.split())
     assert found == [["1", "0"], ["1", "1"], ["22", "0"]]

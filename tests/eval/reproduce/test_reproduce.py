@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 
-@pytest.mark.parametrize("name", ["unos-iiab", "few-queries"])
+@pytest.mark.parametrize("name", ["unos-iiab", "few-queries", "potentials"])
 def test_reproductions_run(command, name):
     status, found, _ = command("eval", "reproduce", name, "--limit", 1, "--jobs", 1, "--json")
     assert status == 0 and found["cells"]
