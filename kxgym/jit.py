@@ -26,10 +26,31 @@ def _sources_key(package: str) -> str:
 
 def compiled(function: F) -> F:
     """A kernel may use other kernels, and constants from any file that holds one."""
+    return _compile(function)
+
+
+def compiled_in_place(function: F) -> F:
+    """For a kernel that makes no array, and gets none back from another.
+
+    It counts no references. For a record of arrays, that counting costs more than a small kernel's own work.
+    """
+    return _compile(function, _nrt=False)
+
+
+def _compile(function: F, **options: bool) -> F:
     # Numba bakes callees into their callers, yet checks only the caller's own file. It names its cache files after
     # the function, so a name that holds a hash of every kernel's file keeps old code out.
     function.__qualname__ += f"_{_sources_key(function.__module__.partition('.')[0])}"
     try:
-        return cast(F, numba.njit(cache=True)(function))
+        kernel = numba.njit(cache=True, error_model="numpy", **options)(function)
     except RuntimeError:  # nowhere to keep the cache
-        return cast(F, numba.njit(function))
+        kernel = numba.njit(error_model="numpy", **options)(function)
+    # Numba would compile a kernel anew for each constant, and each width of integer, that another kernel passes it.
+    template = kernel.get_call_template
+    kernel.get_call_template = lambda arguments, named: template(tuple(map(_plain, arguments)), named)
+    return cast(F, kernel)
+
+
+def _plain(kind: Any) -> Any:
+    kind = numba.types.unliteral(kind)
+    return numba.types.int64 if isinstance(kind, numba.types.Integer) else kind

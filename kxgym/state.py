@@ -144,6 +144,16 @@ class State:
             child._matching = self._matching if self._matching and edge not in self._matching.relies_on else None
         return child
 
+    def after_each(self, edges: Iterable[int], accepted: bool) -> dict[int, State]:
+        """`after` for each of these edges, with the matchings found together, which is far quicker."""
+        self.matching  # noqa: B018 - so that `after` can tell which answers keep it
+        children = {edge: self.after(edge, accepted) for edge in edges}
+        if open_ := [edge for edge, child in children.items() if child._matching is None]:
+            found = self.problem.clearing.clear_each(self.rejected, self.accepted, open_, accepted)
+            for edge, matching in zip(open_, found, strict=True):
+                children[edge]._matching = matching
+        return children
+
     def less_budget(self, steps: int) -> State:
         """The state after steps that asked nothing."""
         limits = replace(self.limits, budget=max(0, self.limits.budget - steps))
@@ -157,6 +167,31 @@ class State:
     def gain(self, edge: int) -> float:
         """The expected change in value from asking about an edge and then stopping."""
         return sum([p * (child.value - self.value) for p, child in self.branches(edge)])
+
+    def gains(self, edges: Iterable[int]) -> dict[int, float]:
+        """`gain` for each of these edges."""
+        problem, matching = self.problem, self.matching
+        gains = dict.fromkeys(edges, 0.0)
+        asked: list[int] = list(gains)
+        if problem.rules.rule.uses_acceptances and asked:
+            problem.checked(asked, self.asked)
+            # Nearly every unmatched edge leaves the matching as it is, whatever its answer.
+            found = problem.clearing.clear_each(self.rejected, self.accepted, asked, True)
+            same = {id(other): other == matching for other in {id(other): other for other in found}.values()}
+            changed = {
+                e: other for e, other in zip(asked, found, strict=True) if e in matching.edges or not same[id(other)]
+            }
+            yes = {edge: self.after(edge, True) for edge in changed}
+            for edge, other in changed.items():
+                yes[edge]._matching = other
+        else:
+            yes = self.after_each(asked, True)
+        for edge, no in self.after_each([edge for edge in yes if self.refusal(edge) > 0], False).items():
+            gains[edge] = self.refusal(edge) * (no.value - self.value)
+        for edge, child in yes.items():
+            if (chance := 1 - self.refusal(edge)) > 0:
+                gains[edge] += chance * (child.value - self.value)
+        return gains
 
 
 class HiddenAnswers:

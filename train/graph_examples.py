@@ -19,7 +19,7 @@ from kxgym import Pool, State
 from kxgym.clearing.kernels import Floats
 from kxgym.hashing import seeded
 from kxgym.outlook.features import askable_view, mean_matched_utility
-from kxgym.outlook.spending import ACCEPT, REJECT, WORTH, Outlook, look_ahead
+from kxgym.outlook.spending import Outlook, Plan, look_ahead
 from kxgym.outlook.swaps import solved_swaps
 from train.curriculum import draw_episode, vary_episode
 from train.settings import Settings
@@ -97,15 +97,15 @@ def _label(outlook: Outlook, logits: Floats, judged: float, settings: Settings) 
     graph = contract(seen.observation, message_passing=settings.message_passing)
     edges = seen.edges[graph.query_ends[:, 2]].tolist()
     order = [outlook.edges.index(edge) for edge in edges]
-    table, logits = outlook.table[order] / scale, logits[[*order, -1]]
-    advantage = table[:, WORTH] - outlook.worth / scale
+    plan, logits = Plan(*(column[order] / scale for column in outlook.plan)), logits[[*order, -1]]
+    advantage = plan.worth - outlook.worth / scale
     regrets = LOGIT_WORTH * (logits.max() - logits)
     if state.budget_left == 1:  # then the plan is exact
-        regrets = outlook.worth / scale - np.append(table[:, WORTH], 0)
+        regrets = outlook.worth / scale - np.append(plan.worth, 0)
     # An error costs more of Δ where the baseline is small. The square root keeps those from taking over.
     weight = (scale / max(state.problem.baseline, scale / 3)) ** 0.5
     value = max(0.0, corrected(outlook.worth / scale, judged)), weight
-    labels = regrets, np.column_stack([table[:, ACCEPT], table[:, REJECT], advantage]), np.array(value)
+    labels = regrets, np.column_stack([plan.accept, plan.reject, advantage]), np.array(value)
     return GraphExample(graph, *(label.astype(np.float32) for label in labels)), edges
 
 

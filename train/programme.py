@@ -84,7 +84,7 @@ class PotentialTrainer:
             # Other objectives and features need only adjust the potentials that serve the most transplants.
             adjusts = plain is not None and hasattr(agent, "policy") and not self.settings.init
             if plain is not None and adjusts:
-                agent.values[: len(TYPES)] = plain
+                agent.values[: len(plain)] = plain
             agent.values = self._learn(name, agent, self._plan.generations // (1 + adjusts), executor)
             plain = agent.values if agent.stem == "futurematch" else plain
         agents = {"myopic": "myopic", "failure-aware": "failure-aware", **self.learners}
@@ -97,7 +97,7 @@ class PotentialTrainer:
         """A resumed run tells the optimiser the stored scores again, which brings it to where it stood."""
         plan, start, began = self._plan, agent.values, time.monotonic()
         seed = int(seeded("cma", self.settings.seed, name).integers(2**31))
-        search = CMA(start.copy(), _SPREAD, seed=seed, population_size=plan.population, cov=_kinship(len(start)))
+        search = CMA(start.copy(), _SPREAD, seed=seed, population_size=plan.population, cov=_kinship(agent.names))
         stored, means = [entry for entry in self.history if entry["agent"] == name], []
         for generation in range(generations):
             candidates = [search.ask() for _ in range(plan.population)]
@@ -158,12 +158,12 @@ class PotentialTrainer:
         return run_all([Task(h, agent, label, play) for h in histories for label, agent in agents.items()], executor)
 
 
-def _kinship(size: int) -> Floats:
+def _kinship(names: Sequence[str]) -> Floats:
     """The first covariance: types that share a recipient's or a donor's blood group tend to move together."""
     recipient, donor = np.divmod(np.arange(len(TYPES)), 4)
-    ndd, shared = recipient == 4, np.eye(size)
+    ndd, shared = recipient == 4, np.eye(len(names))
     same = np.equal.outer
     shared[: len(TYPES), : len(TYPES)] = (np.eye(len(TYPES)) + same(recipient, recipient) + same(donor, donor)) / 3
-    # An NDD is worth a whole chain, and so varies more.
-    spread = np.append(np.where(ndd, 2.5, 1), np.ones(size - len(TYPES)))
+    # An NDD is worth a whole chain, and sensitisation decides much, so those vary more.
+    spread = np.append(np.where(ndd, 2.5, 1), [1.5 if name in FutureMatch.names else 1 for name in names[len(TYPES) :]])
     return shared * np.outer(spread, spread)

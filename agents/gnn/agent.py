@@ -17,7 +17,7 @@ from agents.prescreen.search import Estimate, ranked
 from kxgym import InputError, State
 from kxgym.outlook.features import CONTEXT_FEATURES, askable_view
 from kxgym.outlook.repair import repaired_swaps
-from kxgym.outlook.spending import WORTH, Outlook, look_ahead
+from kxgym.outlook.spending import Outlook, look_ahead
 from kxgym.outlook.swaps import solved_swaps
 
 # The network's value is the relative correction to the outlook's own estimate, times this.
@@ -77,7 +77,8 @@ class Gnn(Agent):
         solved = self.gains == "solved"
         swaps = solved_swaps(state) if solved else repaired_swaps(state)
         if len(swaps) > _CROWD:
-            best_few = ranked(look_ahead(state, swaps), WORTH).ranking[:_SHORTLIST]
+            outlook = look_ahead(state, swaps)
+            best_few = ranked(outlook, outlook.plan.worth).ranking[:_SHORTLIST]
             swaps = {edge: swaps[edge] for edge in best_few} if solved else repaired_swaps(state, best_few)
         if not swaps:
             return None

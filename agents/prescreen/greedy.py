@@ -18,7 +18,7 @@ class Greedy(Agent):
     deterministic = True
 
     def act(self, state: State, rng: np.random.Generator) -> int | None:
-        gains = {edge: state.gain(edge) for edge in state.candidates()}
+        gains = state.gains(state.candidates())
         edge = best_edge(gains, state)
         if edge is None and self.forced:
             # An unmatched edge gains exactly 0, which beats a matched one that does harm.

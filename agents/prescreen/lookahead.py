@@ -12,7 +12,7 @@ import numpy as np
 from agents.base import Agent, rehearse
 from agents.prescreen.search import ROOT_WIDTH, Estimate, Tree, best_query, check_seconds, ranked
 from kxgym import InputError, State
-from kxgym.outlook.spending import WORTH, Outlook
+from kxgym.outlook.spending import Outlook
 
 # How many queries each pass tries at each depth. Wide and shallow passes find the queries that the estimate
 # underrates; the deep ones that follow keep only the best. Effort n makes the first n passes.
@@ -20,7 +20,7 @@ PASSES = ((ROOT_WIDTH,), (5, 3), (3, 10), (3, 3, 3), (3, 3, 2, 2), (5, 4, 6), (4
 
 
 def planned(outlooks: Sequence[Outlook]) -> list[Estimate]:
-    return [ranked(outlook, WORTH) for outlook in outlooks]
+    return [ranked(outlook, outlook.plan.worth) for outlook in outlooks]
 
 
 @dataclass

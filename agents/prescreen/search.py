@@ -9,7 +9,8 @@ from dataclasses import dataclass, field
 
 from agents.base import best_edge
 from kxgym import InputError, State
-from kxgym.outlook.spending import GAIN, Outlook, look_ahead
+from kxgym.clearing.kernels import Floats
+from kxgym.outlook.spending import Outlook, look_ahead
 from kxgym.outlook.swaps import solved_swaps
 
 # The root tries nearly every query: a gain that takes two refusals often starts with one that looks poor.
@@ -62,7 +63,7 @@ class Tree:
         self.estimate([self.root])
         self._nodes: dict[tuple[frozenset[int], frozenset[int]], Node] = {}
         # Under some rules an unmatched edge matters too, and the outlook has none of those.
-        gains = {edge: state.gain(edge) for edge in state.candidates(likely=True) if edge not in state.matching.edges}
+        gains = state.gains(edge for edge in state.candidates(likely=True) if edge not in state.matching.edges)
         self.root.ranking[1:1] = [edge for edge in sorted(gains, key=lambda e: -gains[e])[:3] if gains[edge] > 0]
 
     def estimate(self, nodes: list[Node]) -> None:
@@ -71,7 +72,7 @@ class Tree:
         # With one query left or none, the one-step gains are the truth.
         for node in nodes:
             if node.state.budget_left <= 1 or not node.outlook.edges:
-                node.estimate = ranked(node.outlook, GAIN)
+                node.estimate = ranked(node.outlook, node.outlook.plan.gain)
         deep = [node for node in nodes if not hasattr(node, "estimate")]
         for node, estimate in zip(deep, self._estimator([node.outlook for node in deep]) if deep else (), strict=True):
             node.estimate = estimate
@@ -121,10 +122,9 @@ class Tree:
         return self._nodes[key]
 
 
-def ranked(outlook: Outlook, column: int) -> Estimate:
-    """The estimate that one column of the outlook's table gives. Equal queries go by their immediate gain."""
-    scores = outlook.table[:, column]
-    order = (-scores - 1e-6 * outlook.table[:, GAIN]).argsort(kind="stable")
+def ranked(outlook: Outlook, scores: Floats) -> Estimate:
+    """The estimate that a score for each of the outlook's edges gives. Equal queries go by their immediate gain."""
+    order = (-scores - 1e-6 * outlook.plan.gain).argsort(kind="stable")
     shortfalls = scores[order[:1]] - scores[order]
     return Estimate(max([0.0, *scores.tolist()]), [outlook.edges[i] for i in order.tolist()], shortfalls.tolist())
 

@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from kxgym.jit import compiled
+from kxgym.jit import compiled, compiled_in_place
 
 Ints = NDArray[np.int32]
 Floats = NDArray[np.float64]
@@ -89,7 +89,7 @@ def index_cycles(cycles: Ints, target: Ints, vertices: int) -> tuple[Ints, Ints]
     return first[:-1], rows
 
 
-@compiled
+@compiled_in_place
 def column_value(edges: Ints, kind: int, weight: Floats, live: Floats) -> float:
     """Expected weight, or 0 if an edge may not be used."""
     reach, total, running, length = 1.0, 0.0, 0.0, 0
@@ -105,7 +105,7 @@ def column_value(edges: Ints, kind: int, weight: Floats, live: Floats) -> float:
     return running if kind == PARTIAL_CHAIN and reach > 0 else reach * total
 
 
-@compiled
+@compiled_in_place
 def revalue(columns: Ints, kinds: NDArray[np.int64], values: Floats, weight: Floats, live: Floats, out: Ints) -> int:
     """Bring `values` up to date, list the columns that changed in `out`, and count them."""
     count = 0
@@ -117,7 +117,7 @@ def revalue(columns: Ints, kinds: NDArray[np.int64], values: Floats, weight: Flo
     return count
 
 
-@compiled
+@compiled_in_place
 def price_cycles(
     cycles: Ints, target: Ints, weight: Floats, live: Floats, duals: Floats, penalty: Floats, floor: float,
     every: bool, out: Ints, gains: Floats,
@@ -148,7 +148,7 @@ def price_cycles(
     return count
 
 
-@compiled
+@compiled_in_place
 def chain_bounds(
     first: Ints, target: Ints, distance: Ints, weight: Floats, live: Floats, duals: Floats, bounds: Floats
 ) -> None:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import copy
 import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module
 
 import numpy as np
@@ -65,15 +67,46 @@ class ClearingPolicy:
         return other
 
     def clear(self, rejected: frozenset[int], accepted: frozenset[int]) -> Matching:
-        key = rejected.union(~edge for edge in accepted) if self._rule.uses_acceptances else rejected
-        matching = self._recent.get(key)
-        if matching is None:
-            matching = self._older.get(key) or self._unchanged(key, rejected) or self.solve(rejected, accepted)
-            self._held += len(key) + len(matching.edges) + 4
-            # A greedy decision holds a matching for each matched edge, and must fit however large the pool.
-            if self._held > max(self._room, min(2 * len(matching.edges) ** 2, 10 * _CACHE_SIZE)):
-                self._older, self._recent, self._held = self._recent, {}, 0
-            self._recent[key] = matching
+        key = self._key(rejected, accepted)
+        return self._recent.get(key) or self._keep(key, self._known(key, rejected) or self.solve(rejected, accepted))
+
+    def clear_each(
+        self, rejected: frozenset[int], accepted: frozenset[int], edges: Sequence[int], answer: bool
+    ) -> list[Matching]:
+        """The matching after this one more `answer`, for each of `edges` in turn. The solves share their work."""
+        key, place = self._key(rejected, accepted), self.graph.place
+        if answer:
+            # There are thousands of these, nearly all of which change nothing: the cache is not worth its cost.
+            found: list[Matching | None] = [None] * len(edges)
+        else:
+            keys = [key | {edge} for edge in edges]
+            found = [
+                self._recent.get(key) or self._known(key, rejected | {e}) for e, key in zip(edges, keys, strict=True)
+            ]
+        todo = [i for i, matching in enumerate(found) if matching is None and place.item(edges[i]) >= 0]
+        if todo:
+            numbers = [edges[i] for i in todo]
+            chances = self._outcomes.p_success_accept[numbers] if answer else np.zeros(len(todo))
+            with self._request(rejected, accepted, len(todo)) as request:
+                solved = self._solver.solve_each(request, place[numbers], chances)
+            for i, matching in zip(todo, solved, strict=True):
+                found[i], self.solves = matching, self.solves + (matching is not None)
+        if answer:
+            return [m or self.clear(rejected, accepted | {e}) for e, m in zip(edges, found, strict=True)]
+        return [
+            self._recent.get(key) or self._keep(key, matching or self.solve(rejected | {edge}, accepted))
+            for edge, key, matching in zip(edges, keys, found, strict=True)
+        ]
+
+    def _key(self, rejected: frozenset[int], accepted: frozenset[int]) -> frozenset[int]:
+        return rejected.union(~edge for edge in accepted) if self._rule.uses_acceptances else rejected
+
+    def _keep(self, key: frozenset[int], matching: Matching) -> Matching:
+        self._held += len(key) + len(matching.edges) + 4
+        # A greedy decision holds a matching for each matched edge, and must fit however large the pool.
+        if self._held > max(self._room, min(2 * len(matching.edges) ** 2, 10 * _CACHE_SIZE)):
+            self._older, self._recent, self._held = self._recent, {}, 0
+        self._recent[key] = matching
         return matching
 
     def forget(self, keep: int) -> None:
@@ -83,9 +116,13 @@ class ClearingPolicy:
             if self._held < keep:
                 kept[key], self._held = matching, self._held + len(key) + len(matching.edges) + 4
         self._recent = kept
+        with self._solving:
+            self._solver.shrink()
 
-    def _unchanged(self, key: frozenset[int], rejected: frozenset[int]) -> Matching | None:
-        """A known matching for one rejection fewer still stands if it does not rely on that edge."""
+    def _known(self, key: frozenset[int], rejected: frozenset[int]) -> Matching | None:
+        """From the older cache; or a matching for one rejection fewer, if it does not rely on that edge."""
+        if key in self._older:
+            return self._older[key]
         if len(rejected) <= _NEAR_LOOKUP:
             for edge in rejected:
                 near = key - {edge}
@@ -96,6 +133,12 @@ class ClearingPolicy:
 
     def solve(self, rejected: frozenset[int], accepted: frozenset[int]) -> Matching:
         """Like `clear`, but never from the cache."""
+        self.solves += 1
+        with self._request(rejected, accepted) as request:
+            return self._solver.solve(request)
+
+    @contextmanager
+    def _request(self, rejected: frozenset[int], accepted: frozenset[int], solves: int = 1) -> Iterator[Request]:
         live, place = self._live.copy(), self.graph.place
         for edge in rejected:
             if place[edge] >= 0:
@@ -103,11 +146,9 @@ class ClearingPolicy:
         for edge in accepted if self._rule.uses_acceptances else ():
             if place[edge] >= 0:
                 live[place[edge]] = self._outcomes.p_success_accept[edge]
-        self.solves += 1
         with self._solving:
             try:
-                deadline = Deadline(self._rules.solve_seconds)
-                return self._solver.solve(Request(rejected, live, self._noise, self.objective, deadline))
+                yield Request(rejected, live, self._noise, self.objective, Deadline(self._rules.solve_seconds * solves))
             except BaseException:
                 self._solver.reset()
                 raise

@@ -3,17 +3,22 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
+from typing import NamedTuple, TypeVar
 
 from kxgym.clearing.branching import BranchAndPrice
 from kxgym.clearing.deadline import Deadline
 from kxgym.clearing.goal import WeightGoal
 from kxgym.clearing.graph import Column, Graph
-from kxgym.clearing.kernels import CYCLE, Floats
+from kxgym.clearing.kernels import CYCLE, Floats, Ints
+from kxgym.clearing.quick.driver import GaveUpError, QuickSearch
 from kxgym.matching import Matching
 from kxgym.pool import Pool
 from kxgym.rules import Rules
+
+T = TypeVar("T")
+# Each time that the quick search gives up costs 1 of this, and each success wins a quarter back. At 0 it is dropped.
+_PATIENCE = 3
 
 
 class Request(NamedTuple):
@@ -51,6 +56,13 @@ class Solver(ABC):
     @abstractmethod
     def solve(self, request: Request) -> Matching: ...
 
+    def solve_each(self, request: Request, edges: Ints, chances: Floats) -> list[Matching | None]:
+        """The matching with each of the graph's `edges` at another chance, or None where there is no shortcut."""
+        return [None] * len(edges)
+
+    def shrink(self) -> None:  # noqa: B027 - most rules keep little
+        """Give up memory that is quick to fill again."""
+
     def matching_of(self, columns: Iterable[Column]) -> Matching:
         cycles: list[Column] = []
         chains: list[Column] = []
@@ -68,12 +80,38 @@ class Heaviest(Solver):
         self._certain = not rules.rule.uses_acceptances and rules.edge_success_prob == 1
 
     def reset(self) -> None:
-        self._search = BranchAndPrice(self.graph)
+        self._search: BranchAndPrice | None = None
+        self._quick: QuickSearch | None = None
+        self._patience: float = _PATIENCE * QuickSearch.suits(self.graph)
+
+    def shrink(self) -> None:
+        self._quick = None
+
+    def _quickly(self, work: Callable[[QuickSearch], T]) -> T | None:
+        if self._patience <= 0:
+            return None
+        if self._quick is None or self._quick.is_crowded:
+            self._quick = QuickSearch(self.graph, self.pool.weights)
+        try:
+            found = work(self._quick)
+        except GaveUpError:
+            self._quick, self._patience = None, self._patience - 1
+            return None
+        self._patience = min(self._patience + 0.25, _PATIENCE)
+        return found
 
     def solve(self, request: Request) -> Matching:
-        goal = WeightGoal(self.graph, request.objective, self._certain)
+        weight, live, deadline = request.objective, request.live, request.deadline
+        if found := self._quickly(lambda quick: quick.solve(weight, live, deadline)):
+            return found
+        self._search = self._search or BranchAndPrice(self.graph)
         search = self._search.settle if self.may_settle else self._search.solve
-        return self.matching_of(search(goal, request.live, request.deadline))
+        return self.matching_of(search(WeightGoal(self.graph, weight, self._certain), live, deadline))
+
+    def solve_each(self, request: Request, edges: Ints, chances: Floats) -> list[Matching | None]:
+        weight, live, deadline = request.objective, request.live, request.deadline
+        found = self._quickly(lambda quick: quick.solve_each(weight, live, edges, chances, deadline))
+        return found or super().solve_each(request, edges, chances)
 
 
 class WeightedFair(Heaviest):

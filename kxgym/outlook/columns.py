@@ -1,54 +1,52 @@
-"""The view's columns: their names, and the compiled loops that fill each group of them.
+"""The features of an edge: for each group, its names in their order, and the loop that fills them in.
 
-Constant factors bring each column to about 1. SWAP and QUERY are filled for askable edges only.
+Constant factors bring each to about 1, and weights and values are divided by `scale`. Only EDGE is filled for an edge
+that cannot be asked about.
 """
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from kxgym.clearing.kernels import Floats, Ints
-from kxgym.jit import compiled
-from kxgym.outlook.interplay import Interplay, greedy_forecast
-from kxgym.outlook.spending import ACCEPT, GAIN, REJECT, RENEWED, WORTH, value_at
+from kxgym.clearing.kernels import Ints
+from kxgym.jit import compiled, compiled_in_place
+from kxgym.outlook.interplay import Ends, Forecast, Interplay
+from kxgym.outlook.queries import Chances, Queries, Structures, at_risk, edges_of, expected, expected_if
+from kxgym.outlook.spending import Plan
 
-EDGE = (
-    "matched", "accepted", "askable", "in_chain", "length", "position", "unasked", "unasked_before", "weight",
-    "p_reject", "p_success_accept", "p_success_noquery", "structure_value", "structure_at_risk", "value_onward",
-    "in_degree", "out_degree", "onward_degree", "cycles_through", "refused_in", "refused_out",
-)  # fmt: skip
-_SIDE = ("edges", "unasked", "weakness", "weight", "value", "at_risk", "best_accept", "best_gamble", "weak_degree")
-SWAP = (*(f"{side}_{name}" for side in ("dropped", "added") for name in _SIDE), "donor_stays", "recipient_stays")
-QUERY = (
-    "accept", "reject", "gain", "renewed", "advantage", "gain_behind_best", "rank", "helps", "best_after_accept",
-    "rivals_gain", "best_elsewhere", "threat", "twins", "chance_asked", "gain_when_asked",
-)  # fmt: skip
-_EDGE, _SWAP, _SIDE_SIZE = len(EDGE), len(SWAP), len(_SIDE)
+# An array of records, whose fields are a group's names.
+Records = NDArray[Any]
+
+
+def _group(names: str) -> np.dtype[Any]:
+    return np.dtype([(name, np.float32) for name in names.split()])
 
 
 class Facts(NamedTuple):
-    """What the loops need to know of each of the pool's edges. Weights and values are divided by `scale`."""
+    """`degrees` is `Graph.degrees`, in which the pool's edge `e` has the row `place[e]`."""
 
-    utility: Floats
-    refusal: Floats
-    asked: Floats
-    unasked: Floats
-    success: Floats
-    partial: NDArray[np.bool_]
-    source: NDArray[np.int64]
-    target: NDArray[np.int64]
+    ends: Ends
     place: Ints
     degrees: NDArray[np.float32]
     accepted: Ints
     rejected: Ints
-    pairs: int
     scale: float
 
 
-@compiled
+class Shown(NamedTuple):
+    """Edges to describe, each with the number of its structure and whether that is matched."""
+
+    edge: Ints
+    structure: Ints
+    matched: NDArray[np.bool_]
+    askable: bool
+    structures: Structures
+
+
+@compiled_in_place
 def _among(edge: int, edges: Ints) -> bool:
     found = False
     for other in edges:
@@ -56,94 +54,115 @@ def _among(edge: int, edges: Ints) -> bool:
     return found
 
 
-@compiled
-def describe_edges(places: Ints, code: Ints, facts: Facts, out: NDArray[np.float32]) -> None:
-    """The EDGE columns. A row of `places` has the edge, where its structure is in `code`, matched, askable."""
-    utility, refusal, asked, unasked, success, partial, source, target, place, degrees, accepted, rejected = facts[:12]
-    for n in range(len(places)):
-        edge, at, row = places[n, 0], places[n, 1], out[n]
-        chain, position, open_, open_before = source[code[at + 1]] >= facts.pairs, 0, 0, 0
-        for i in range(code[at]):
-            if code[at + 1 + i] == edge:
-                position, open_before = i, open_
-            open_ += not _among(code[at + 1 + i], accepted)
-        value = value_at(code, at, success, utility, partial)
-        before, success[edge] = success[edge], 0.0
-        onward = value - value_at(code, at, success, utility, partial)
-        success[edge] = before
-        at_risk = value_at(code, at, asked, utility, partial) - value
-        row[0], row[1], row[2], row[3] = places[n, 2], _among(edge, accepted), places[n, 3], chain
-        row[4], row[5], row[6], row[7] = code[at] / 4, chain * position / 4, open_ / 4, chain * open_before / 4
-        row[8], row[9], row[10], row[11] = utility[edge] / facts.scale, refusal[edge], asked[edge], unasked[edge]
-        row[12], row[13], row[14] = value / facts.scale, at_risk / facts.scale, onward / facts.scale
-        for i in range(4):
-            row[15 + i] = degrees[place[edge], i]
-        for other in rejected:
-            row[19] += (target[other] == target[edge]) / 2
-            row[20] += (source[other] == source[edge]) / 2
+EDGE = _group(
+    """matched accepted askable in_chain length position unasked unasked_before weight p_reject p_success_accept
+    p_success_noquery structure_value structure_at_risk value_onward in_degree out_degree onward_degree cycles_through
+    refused_in refused_out"""
+)
 
 
 @compiled
-def describe_swaps(edges: Ints, starts: Ints, code: Ints, facts: Facts, out: NDArray[np.float32]) -> None:
-    """The SWAP columns: the prospects of what a refusal drops, and of what it adds."""
-    utility, refusal, asked, _, success, partial, source, target, place, degrees, accepted = facts[:11]
-    scale = facts.scale
-    for n in range(len(edges)):
-        at = starts[n] + code[starts[n]] + 2
-        for _ in range(code[at - 1]):
-            row = out[n, _EDGE + (code[at] > 0) * _SIDE_SIZE :]
-            value = value_at(code, at, success, utility, partial)
-            row[4] += value / scale
-            row[5] += (value_at(code, at, asked, utility, partial) - value) / scale
-            for edge in code[at + 1 : at + 1 + abs(code[at])]:
-                row[0] += 1 / 4
-                row[3] += utility[edge] / scale / 2
-                if code[at] > 0:
-                    out[n, _EDGE + _SWAP - 2] += source[edge] == source[edges[n]]
-                    out[n, _EDGE + _SWAP - 1] += target[edge] == target[edges[n]]
-                if _among(edge, accepted):
+def describe_edges(shown: Shown, chances: Chances, facts: Facts) -> Records:
+    rows, source, target, scale = np.zeros(len(shown.edge), EDGE), facts.ends.source, facts.ends.target, facts.scale
+    for n, edge in enumerate(shown.edge):
+        row, structures, number = rows[n], shown.structures, shown.structure[n]
+        structure = edges_of(structures, number)
+        in_chain, value = (
+            source[structure[0]] >= facts.ends.pairs,
+            expected(structures, number, chances.success, chances),
+        )
+        row.matched, row.accepted, row.askable = shown.matched[n], _among(edge, facts.accepted), shown.askable
+        row.in_chain, row.length = in_chain, len(structure) / 4
+        for position, other in enumerate(structure):
+            if other == edge and in_chain:
+                row.position, row.unasked_before = position / 4, row.unasked
+            row.unasked += (not _among(other, facts.accepted)) / 4
+        row.weight, row.p_reject = chances.utility[edge] / scale, chances.refusal[edge]
+        row.p_success_accept, row.p_success_noquery = chances.asked[edge], chances.unasked[edge]
+        row.structure_value, row.structure_at_risk = value / scale, at_risk(structures, number, chances) / scale
+        row.value_onward = (value - expected_if(structures, number, edge, 0.0, chances)) / scale
+        row.in_degree, row.out_degree, row.onward_degree, row.cycles_through = facts.degrees[facts.place[edge]]
+        for other in facts.rejected:
+            row.refused_in += (target[other] == target[edge]) / 2
+            row.refused_out += (source[other] == source[edge]) / 2
+    return rows
+
+
+# Once for what a refusal drops, and once for what it adds.
+SIDE = _group("edges unasked weakness weight value at_risk best_accept best_gamble weak_degree")
+STAYS = _group("donor_stays recipient_stays")
+
+
+@compiled
+def describe_swaps(queries: Queries, chances: Chances, facts: Facts) -> tuple[Records, Records]:
+    sides, stays = np.zeros((len(queries.edge), 2), SIDE), np.zeros(len(queries.edge), STAYS)
+    structures, source, target, scale = queries.structures, facts.ends.source, facts.ends.target, facts.scale
+    for n, asked in enumerate(queries.edge):
+        for number in range(queries.own[n] + 1, queries.end[n]):
+            added, structure = number >= queries.added[n], edges_of(structures, number)
+            side, value = sides[n, int(added)], expected(structures, number, chances.success, chances)
+            side.value += value / scale
+            side.at_risk += at_risk(structures, number, chances) / scale
+            for edge in structure:
+                side.edges += 1 / 4
+                side.weight += chances.utility[edge] / scale / 2
+                stays[n].donor_stays += added and source[edge] == source[asked]
+                stays[n].recipient_stays += added and target[edge] == target[asked]
+                if _among(edge, facts.accepted):
                     continue
-                before, success[edge] = success[edge], asked[edge]
-                accept = (1 - refusal[edge]) * (value_at(code, at, success, utility, partial) - value) / scale
-                success[edge] = 0.0
-                lost = refusal[edge] * (value - value_at(code, at, success, utility, partial)) / scale
-                success[edge] = before
-                row[1] += 1 / 4
-                row[2] += 1 - before
-                row[6], row[7] = max(row[6], 4 * accept), max(row[7], 4 * accept - 2 * lost)
-                row[8] += (1 - before) * degrees[place[edge], 0]
-            at += abs(code[at]) + 1
+                refusal, weakness = chances.refusal[edge], 1 - chances.success[edge]
+                accept = (
+                    (1 - refusal)
+                    * (expected_if(structures, number, edge, chances.asked[edge], chances) - value)
+                    / scale
+                )
+                lost = refusal * (value - expected_if(structures, number, edge, 0.0, chances)) / scale
+                side.unasked += 1 / 4
+                side.weakness += weakness
+                side.best_accept = max(side.best_accept, 4 * accept)
+                side.best_gamble = max(side.best_gamble, 4 * accept - 2 * lost)
+                in_degree, _, _, _ = facts.degrees[facts.place[edge]]
+                side.weak_degree += weakness * in_degree
+    return sides, stays
+
+
+QUERY = _group(
+    """accept reject gain renewed advantage gain_behind_best rank helps best_after_accept rivals_gain best_elsewhere
+    threat twins chance_asked gain_when_asked"""
+)
 
 
 @compiled
-def describe_queries(
-    table: Floats, refusal: Floats, interplay: Interplay, budget: int, scale: float, out: NDArray[np.float32]
-) -> tuple[float, float]:
-    """The QUERY columns. Returns what a greedy agent is forecast to gain from these queries, and to spend on them."""
-    gains = table[:, GAIN].copy()
-    drops, brings, rivals, helps = interplay
-    chance, then = greedy_forecast(interplay, gains, refusal, budget)
-    worth, best, gained, spent = 0.0, -np.inf, 0.0, 0.0
-    for i in range(len(table)):
-        worth, best = max(worth, table[i, WORTH]), max(best, gains[i])
-        gained, spent = gained + chance[i] * then[i], spent + chance[i]
-    for i in range(len(table)):
-        row = out[i, _EDGE + _SWAP :]
-        row[0], row[1], row[2] = table[i, ACCEPT] / scale, table[i, REJECT] / scale, 4 * gains[i] / scale
-        row[3], row[4] = table[i, RENEWED], 10 * (table[i, WORTH] - worth) / scale
-        row[5] = 4 * (gains[i] - best) / scale
-        for j in range(len(table)):
+def describe_queries(plan: Plan, interplay: Interplay, forecast: Forecast, budget: int, scale: float) -> Records:
+    rows, gains, best_worth, best_gain = np.zeros(len(plan.gain), QUERY), plan.gain, 0.0, -np.inf
+    for i in range(len(rows)):
+        best_worth, best_gain = max(best_worth, plan.worth[i]), max(best_gain, gains[i])
+    for i, row in enumerate(rows):
+        row.accept, row.reject, row.gain = plan.accept[i] / scale, plan.reject[i] / scale, 4 * gains[i] / scale
+        row.renewed, row.advantage = plan.renewed[i], 10 * (plan.worth[i] - best_worth) / scale
+        row.gain_behind_best = 4 * (gains[i] - best_gain) / scale
+        for j in range(len(rows)):
             if j == i:
                 continue
-            gain, helped = 4 * max(gains[j], 0.0) / scale, 4 * max(gains[j] + helps[i, j], 0.0) / scale
-            row[6] += (gains[j] > gains[i] + 1e-9 * scale) / max(budget, 1)
-            row[7] += helped - gain
-            row[8] = max(row[8], helped)
-            if rivals[i, j]:
-                row[9] += gain * chance[j]
+            gain, helped = 4 * max(gains[j], 0.0) / scale, 4 * max(gains[j] + interplay.help[i, j], 0.0) / scale
+            row.rank += (gains[j] > gains[i] + 1e-9 * scale) / max(budget, 1)
+            row.helps += helped - gain
+            row.best_after_accept = max(row.best_after_accept, helped)
+            if interplay.rivals[i, j]:
+                row.rivals_gain += gain * forecast.chance[j]
+                row.twins += (abs(plan.reject[i] - plan.reject[j]) < 1e-9 * scale) / 2
             else:
-                row[10] = max(row[10], gain)
-            row[11] += 2 * chance[j] * refusal[j] * (drops[j, i] and not brings[j, i])
-            row[12] += (rivals[i, j] and abs(table[i, REJECT] - table[j, REJECT]) < 1e-9 * scale) / 2
-        row[13], row[14] = chance[i], 4 * then[i] / scale
-    return gained, spent
+                row.best_elsewhere = max(row.best_elsewhere, gain)
+            if interplay.drops[j, i] and not interplay.brings[j, i]:
+                row.threat += 2 * forecast.chance[j] * forecast.refusal[j]
+        row.chance_asked, row.gain_when_asked = forecast.chance[i], 4 * forecast.gain[i] / scale
+    return rows
+
+
+def names_of(group: np.dtype[Any], prefix: str = "") -> tuple[str, ...]:
+    return tuple(prefix + name for name in group.names or ())
+
+
+NODE_FEATURES = (
+    *names_of(EDGE), *names_of(SIDE, "dropped_"), *names_of(SIDE, "added_"), *names_of(STAYS), *names_of(QUERY)
+)  # fmt: skip

@@ -3,22 +3,23 @@
 from __future__ import annotations
 
 import math
+import operator
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from kxgym.clearing.kernels import Floats, Ints
 from kxgym.jit import compiled
-from kxgym.outlook import columns
-from kxgym.outlook.columns import Facts, describe_edges, describe_queries, describe_swaps
-from kxgym.outlook.interplay import interplay_of
-from kxgym.outlook.spending import GAIN, Outlook
+from kxgym.outlook.columns import NODE_FEATURES as NODE_FEATURES
+from kxgym.outlook.columns import Facts, Records, Shown, describe_edges, describe_queries, describe_swaps
+from kxgym.outlook.interplay import Ends, Forecast, Interplay, greedy_forecast, interplay_of
+from kxgym.outlook.queries import Chances, Queries, edges_of, structures_of
+from kxgym.outlook.spending import Outlook, Plan
 from kxgym.state import State
 
-# Weights are trained on these lists: a change to one needs a new version, with the old one kept for old weights.
+# Weights are trained on these lists and `NODE_FEATURES`: a change needs a new version, with the old one kept.
 FEATURE_VERSION = 1
-NODE_FEATURES = columns.EDGE + columns.SWAP + columns.QUERY
 CONTEXT_FEATURES = (
     "budget", "inverse_budget", "worth", "best_gain", "value", "matched", "chains", "value_share", "greedy_worth",
     "greedy_spends", "askable_per_query",
@@ -27,7 +28,7 @@ LINK_TYPES = ("next", "previous", "drops", "dropped_by", "brings", "brought_by",
 ADVANTAGE, ASKABLE = NODE_FEATURES.index("advantage"), NODE_FEATURES.index("askable")
 FEATURE_BOUND = 50.0
 NEXT, DROPS, BRINGS, BESIDE, RIVAL = map(LINK_TYPES.index, ("next", "drops", "brings", "beside", "rival"))
-_WIDTH, _KINDS = len(NODE_FEATURES), len(LINK_TYPES)
+_KINDS = len(LINK_TYPES)
 
 
 @dataclass(frozen=True)
@@ -46,55 +47,64 @@ class View:
 
 def askable_view(outlook: Outlook) -> View:
     """The askable edges alone, which is all that our networks read."""
-    state, count = outlook.state, len(outlook.edges)
-    matching, budget, facts = state.matching, state.budget_left, _facts(outlook)
-    nodes, links, best, gained, spent = _askable(
-        np.array(outlook.edges, np.int32), outlook.starts, outlook.code, outlook.table, outlook.evidence, facts,
-        budget, state.problem.pool.n_vertices,
-    )  # fmt: skip
-    scale = facts.scale
-    context = (
-        min(budget, 30) / 10,
-        1 / max(budget, 1),
-        outlook.worth / scale / 2,
-        4 * best / scale,
-        math.log1p(state.value / scale),
-        math.log1p(len(matching.edges)) / 2,
-        math.log1p(len(matching.chains)),
-        state.value / (scale * max(len(matching.edges), 1)),
-        gained / scale / 2,
-        spent / max(budget, 1),
-        math.log1p(count / max(budget, 1)),
-    )
-    bounded = np.array([min(max(figure, -FEATURE_BOUND), FEATURE_BOUND) for figure in context], np.float32)
-    return View(outlook.edges, nodes, links, bounded, scale)
+    return _askable_view(outlook, _facts(outlook.state))
+
+
+def _askable_view(outlook: Outlook, facts: Facts) -> View:
+    state, count, scale = outlook.state, len(outlook.edges), facts.scale
+    matching, budget = state.matching, state.budget_left
+    groups, links, forecast = _describe(outlook.queries, outlook.chances, outlook.plan, facts, budget)
+    chances = forecast.chance.tolist()
+    context = {
+        "budget": min(budget, 30) / 10,
+        "inverse_budget": 1 / max(budget, 1),
+        "worth": outlook.worth / scale / 2,
+        "best_gain": 4 * max(outlook.plan.gain.tolist(), default=0.0) / scale,
+        "value": math.log1p(state.value / scale),
+        "matched": math.log1p(len(matching.edges)) / 2,
+        "chains": math.log1p(len(matching.chains)),
+        "value_share": state.value / (scale * max(len(matching.edges), 1)),
+        "greedy_worth": sum(map(operator.mul, chances, forecast.gain.tolist())) / scale / 2,
+        "greedy_spends": sum(chances) / max(budget, 1),
+        "askable_per_query": math.log1p(count / max(budget, 1)),
+    }
+    bounded = [min(max(context[name], -FEATURE_BOUND), FEATURE_BOUND) for name in CONTEXT_FEATURES]
+    return View(outlook.edges, _nodes(groups), links, np.array(bounded, np.float32), scale)
+
+
+def _nodes(groups: Sequence[Records]) -> NDArray[np.float32]:
+    """The groups side by side, and 0 for those that are left off the end."""
+    nodes, start = np.zeros((len(groups[0]), len(NODE_FEATURES)), np.float32), 0
+    for group in groups if len(nodes) else ():
+        values = group.view(np.float32).reshape(len(nodes), -1)
+        nodes[:, start : start + values.shape[1]] = values
+        start += values.shape[1]
+    return np.minimum(np.maximum(nodes, -FEATURE_BOUND, out=nodes), FEATURE_BOUND, out=nodes)
 
 
 def view_of(outlook: Outlook) -> View:
     """The askable view, followed by the other matched edges and those that a refusal would bring in."""
-    view, state, count = askable_view(outlook), outlook.state, len(outlook.edges)
-    slots = {edge: i for i, edge in enumerate(outlook.edges)}
+    state, count, facts = outlook.state, len(outlook.edges), _facts(outlook.state)
+    view, slots = _askable_view(outlook, facts), {edge: i for i, edge in enumerate(outlook.edges)}
     structures = dict.fromkeys(state.matching.structures, True)
     for swap in outlook.swaps.values():
         structures.update((structure, False) for structure in swap.added)
-    code: list[int] = []
-    places, pairs = [], []
-    for structure, matched in structures.items():
+    others, pairs = [], []
+    for number, (structure, matched) in enumerate(structures.items()):
         for edge in structure:
             if edge not in slots:
                 slots[edge] = len(slots)
-                places.append((edge, len(code), matched, False))
-        code += (len(structure), *structure)
+                others.append((edge, number, matched))
         following = structure[1:] if state.problem.is_chain(structure) else structure[1:] + structure[:1]
         pairs += [(slots[one], slots[other], NEXT) for one, other in zip(structure, following, strict=False)]
     for edge in outlook.edges:
         for kind, side in ((DROPS, outlook.swaps[edge].dropped), (BRINGS, outlook.swaps[edge].added)):
             pairs += [(slots[edge], slots[other], kind) for structure in side for other in structure]
-    nodes = np.zeros((len(places), _WIDTH), np.float32)
-    describe_edges(np.array(places, np.int32).reshape(-1, 4), np.array(code, np.int32), _facts(outlook), nodes)
-    new = np.array([pair for pair in pairs if max(pair[:2]) >= count], np.int64).reshape(-1, 3).T
+    edges, numbers, is_matched = np.array(others, np.int32).reshape(-1, 3).T.copy()
+    shown = Shown(edges, numbers, is_matched > 0, False, structures_of(list(structures)))
+    new = np.array([pair for pair in pairs if pair[0] >= count or pair[1] >= count], np.int64).reshape(-1, 3).T
     links = np.hstack([view.links, new, [new[1], new[0], new[2] + 1]])
-    nodes = np.vstack([view.nodes, nodes.clip(-FEATURE_BOUND, FEATURE_BOUND)])
+    nodes = np.vstack([view.nodes, _nodes([describe_edges(shown, outlook.chances, facts)])])
     return replace(view, edges=list(slots), nodes=nodes, links=links)
 
 
@@ -120,46 +130,42 @@ def mean_matched_utility(state: State) -> float:
     )
 
 
-def _facts(outlook: Outlook) -> Facts:
-    state = outlook.state
-    problem, scale = state.problem, mean_matched_utility(state)
-    outcomes, pool, graph = state.outcomes, problem.pool, problem.clearing.graph
-    return Facts(
-        problem.utility, outcomes.p_reject, outcomes.p_success_accept, outcomes.p_success_noquery, outlook.success,
-        problem.runs_in_part, pool.edge_source, pool.edge_recipient, graph.place, graph.degrees,
-        np.array(list(state.accepted), np.int32), np.array(list(state.rejected), np.int32), pool.n_pairs, scale,
-    )  # fmt: skip
+def _facts(state: State) -> Facts:
+    pool, graph = state.problem.pool, state.problem.clearing.graph
+    ends = Ends(pool.edge_source, pool.edge_recipient, pool.n_pairs, pool.n_vertices)
+    accepted, rejected = (np.array(list(edges), np.int32) for edges in (state.accepted, state.rejected))
+    return Facts(ends, graph.place, graph.degrees, accepted, rejected, mean_matched_utility(state))
 
 
 @compiled
-def _askable(
-    edges: Ints, starts: Ints, code: Ints, table: Floats, evidence: Floats, facts: Facts, budget: int, vertices: int
-) -> tuple[NDArray[np.float32], NDArray[np.int64], float, float, float]:
-    """Nodes, links, the best gain, and what a greedy agent is forecast to gain and to spend."""
-    count = len(edges)
-    nodes, places = np.zeros((count, _WIDTH), np.float32), np.ones((count, 4), np.int32)
-    gains, refusal, best = np.empty(count), np.empty(count), -np.inf if count else 0.0
-    for i in range(count):
-        places[i, 0], places[i, 1], gains[i], refusal[i] = edges[i], starts[i], table[i, GAIN], facts.refusal[edges[i]]
-        best = max(best, gains[i])
-    interplay = interplay_of(
-        edges, starts, code, gains - refusal * evidence, facts.success, facts.asked, facts.refusal, facts.utility,
-        facts.partial, facts.source, facts.target, vertices,
+def _describe(
+    queries: Queries, chances: Chances, plan: Plan, facts: Facts, budget: int
+) -> tuple[tuple[Records, ...], NDArray[np.int64], Forecast]:
+    """The groups of columns in their order, the links, and the forecast, in one call because each has a cost."""
+    interplay, refusal = interplay_of(queries, chances, facts.ends), np.empty(len(queries.edge))
+    for i, edge in enumerate(queries.edge):
+        refusal[i] = chances.refusal[edge]
+    forecast = greedy_forecast(interplay, plan.gain, refusal, budget)
+    shown = Shown(queries.edge, queries.own, np.ones(len(refusal), np.bool_), True, queries.structures)
+    sides, stays = describe_swaps(queries, chances, facts)
+    groups = (
+        describe_edges(shown, chances, facts), sides, stays,
+        describe_queries(plan, interplay, forecast, budget, facts.scale),
     )  # fmt: skip
-    describe_edges(places, code, facts, nodes)
-    describe_swaps(edges, starts, code, facts, nodes)
-    gained, spent = describe_queries(table, refusal, interplay, budget, facts.scale, nodes)
-    links, size = np.empty((3, _KINDS * int(interplay.rivals.sum())), np.int64), 0
-    for i in range(count):
-        for k in range(_WIDTH):
-            nodes[i, k] = min(max(nodes[i, k], -FEATURE_BOUND), FEATURE_BOUND)
-        for j in range(count):
+    return groups, _links(queries, interplay, facts.ends), forecast
+
+
+@compiled
+def _links(queries: Queries, interplay: Interplay, ends: Ends) -> NDArray[np.int64]:
+    links, size, edges = np.empty((3, _KINDS * int(interplay.rivals.sum())), np.int64), 0, queries.edge
+    for i in range(len(edges)):
+        for j in range(len(edges)):
             if not interplay.rivals[i, j]:  # any two edges that are linked at all share a vertex
                 continue
-            beside = code[starts[i] + 1] == code[starts[j] + 1]
+            beside = edges_of(queries.structures, queries.own[i])[0] == edges_of(queries.structures, queries.own[j])[0]
             for kind, linked in (
-                (NEXT, facts.target[edges[i]] == facts.source[edges[j]]),
-                (NEXT + 1, facts.target[edges[j]] == facts.source[edges[i]]),
+                (NEXT, ends.target[edges[i]] == ends.source[edges[j]]),
+                (NEXT + 1, ends.target[edges[j]] == ends.source[edges[i]]),
                 (DROPS, interplay.drops[i, j] and not beside),
                 (DROPS + 1, interplay.drops[j, i] and not beside),
                 (BRINGS, interplay.brings[i, j]),
@@ -170,4 +176,4 @@ def _askable(
                 if linked:
                     links[0, size], links[1, size], links[2, size] = i, j, kind
                     size += 1
-    return nodes, links[:, :size].copy(), best, gained, spent
+    return links[:, :size].copy()

@@ -11,13 +11,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kxgym.clearing.kernels import Floats, Ints
-from kxgym.jit import compiled
-from kxgym.outlook.spending import value_at
+from kxgym.clearing.kernels import Floats
+from kxgym.jit import compiled, compiled_in_place
+from kxgym.outlook.queries import Chances, Queries, answers, edges_of
 
 
 class Interplay(NamedTuple):
-    """Row `i` is about the outlook's edge `i`, and column `j` about its edge `j`.
+    """Row `i` is about query `i`, and column `j` about query `j`.
 
     Refusing `i` `drops` the structure of `j`, and `brings` `j` back in another. `help` is the change in `j`'s gain
     once `i` is accepted.
@@ -29,64 +29,68 @@ class Interplay(NamedTuple):
     help: Floats
 
 
+class Ends(NamedTuple):
+    """The vertices of each of the pool's edges. Those from `pairs` on are NDDs."""
+
+    source: NDArray[np.int64]
+    target: NDArray[np.int64]
+    pairs: int
+    vertices: int
+
+
 @compiled
-def interplay_of(
-    edges: Ints, starts: Ints, code: Ints, gains: Floats, success: Floats, asked: Floats, refusal: Floats,
-    utility: Floats, partial: np.ndarray, source: np.ndarray, target: np.ndarray, vertices: int,
-) -> Interplay:  # fmt: skip
-    count = len(edges)
+def interplay_of(queries: Queries, chances: Chances, ends: Ends) -> Interplay:
+    count = len(queries.edge)
     drops, brings = np.zeros((count, count), np.bool_), np.zeros((count, count), np.bool_)
     rivals, helps = np.zeros((count, count), np.bool_), np.zeros((count, count))
-    # A recipient has one matched edge, so it names that edge's row.
-    row_of, touched = np.full(vertices, -1, np.int32), np.full(vertices, -1, np.int32)
+    # A recipient has one matched edge, so it names that edge's query.
+    query_of, touched = np.full(ends.vertices, -1, np.int32), np.full(ends.vertices, -1, np.int32)
     for i in range(count):
-        row_of[target[edges[i]]] = i
-    held, sizes = np.empty(2 * len(code), np.int32), np.zeros(count + 1, np.int32)
+        query_of[ends.target[queries.edge[i]]] = i
+    # The vertices of swap `i` are `held[first[i]:first[i + 1]]`.
+    held, first, size = np.empty(2 * len(queries.structures.edges), np.int32), np.zeros(count + 1, np.int32), 0
     for i in range(count):
-        at, size = starts[i] + code[starts[i]] + 2, sizes[i]
-        for _ in range(code[at - 1]):
-            held[size], size = source[code[at + 1]], size + 1
-            for edge in code[at + 1 : at + 1 + abs(code[at])]:
-                held[size], size, j = target[edge], size + 1, row_of[target[edge]]
-                if j >= 0 and edges[j] == edge:
-                    (brings if code[at] > 0 else drops)[i, j] = True
-            at += abs(code[at]) + 1
-        sizes[i + 1] = size
+        for number in range(queries.own[i] + 1, queries.end[i]):
+            structure = edges_of(queries.structures, number)
+            held[size], size = ends.source[structure[0]], size + 1
+            for edge in structure:
+                held[size], size, j = ends.target[edge], size + 1, query_of[ends.target[edge]]
+                if j >= 0 and queries.edge[j] == edge:
+                    (brings if number >= queries.added[i] else drops)[i, j] = True
+        first[i + 1] = size
     for i in range(count):
-        for vertex in held[sizes[i] : sizes[i + 1]]:
+        for vertex in held[first[i] : first[i + 1]]:
             touched[vertex] = i
-        for j in range(i):
-            for vertex in held[sizes[j] : sizes[j + 1]]:
-                if touched[vertex] == i:
+        for j in range(count):
+            for place in range(first[j], first[j + 1] if j < i else 0):
+                if touched[held[place]] == i:
                     rivals[i, j] = rivals[j, i] = True
                     break
-        before, success[edges[i]] = success[edges[i]], asked[edges[i]]
-        for j in range(count):
             if j != i and drops[j, i]:
-                helps[i, j] = _gain(edges[j], starts[j], code, success, asked, refusal, utility, partial) - gains[j]
-        success[edges[i]] = before
+                helps[i, j] = _help(queries, i, j, chances)
     return Interplay(drops, brings, rivals, helps)
 
 
-@compiled
-def _gain(
-    edge: int, at: int, code: Ints, success: Floats, asked: Floats, refusal: Floats, utility: Floats,
-    partial: np.ndarray,
-) -> float:  # fmt: skip
-    accept, reject = -value_at(code, at, success, utility, partial), 0.0
-    before, success[edge] = success[edge], asked[edge]
-    accept += value_at(code, at, success, utility, partial)
-    success[edge] = before
-    at += code[at] + 2
-    for _ in range(code[at - 1]):
-        reject += (1 if code[at] > 0 else -1) * value_at(code, at, success, utility, partial)
-        at += abs(code[at]) + 1
-    return (1 - refusal[edge]) * accept + refusal[edge] * reject
+@compiled_in_place
+def _help(queries: Queries, i: int, j: int, chances: Chances) -> float:
+    edge, before = queries.edge[i], answers(queries, j, chances, 0.0)[2]
+    chances.success[edge] = chances.asked[edge]
+    after = answers(queries, j, chances, 0.0)[2]
+    chances.success[edge] = chances.unasked[edge]
+    return after - before
+
+
+class Forecast(NamedTuple):
+    """For each query: its chance of a refusal, the `chance` that a greedy agent asks it, and its `gain` by then."""
+
+    refusal: Floats
+    chance: Floats
+    gain: Floats
 
 
 @compiled
-def greedy_forecast(interplay: Interplay, gains: Floats, refusal: Floats, budget: int) -> tuple[Floats, Floats]:
-    """Each query's chance of being asked by a greedy agent before a rival spoils it, and its gain by then."""
+def greedy_forecast(interplay: Interplay, gains: Floats, refusal: Floats, budget: int) -> Forecast:
+    """A query is asked only if no rival's refusal has spoilt it before."""
     count = len(gains)
     gain, intact, chance = gains.copy(), np.ones(count), np.zeros(count)
     open_, left = np.ones(count, np.bool_), float(budget)
@@ -103,4 +107,4 @@ def greedy_forecast(interplay: Interplay, gains: Floats, refusal: Floats, budget
             if open_[j] and interplay.rivals[i, j]:
                 intact[j] *= 1 - refusal[i] * min(1.0, chance[i] / max(intact[j], 1e-9))
                 gain[j] += interplay.help[i, j]
-    return chance, gain
+    return Forecast(refusal, chance, gain)

@@ -75,7 +75,7 @@ def _search(refused: int, arcs: Arcs, prices: Prices, width: int, expansions: in
     moves, parent, settled = np.full((room, width), -1, np.int32), np.zeros(room, np.int32), np.zeros(room, np.int32)
     loss, idle, score = np.zeros(room), np.zeros(room), np.zeros(room)
     idle[0], size = prices.worth[prices.owner[arcs.target[refused]]], 1
-    best = node = size - 1  # not a literal 0, for which Numba would compile the callees a second time
+    best = node = 0
     arcs.live[refused] = 0.0
     for _ in range(expansions):
         cost, broken = _replay(node, refused, moves, parent, settled, arcs, prices)[:2]

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 
 from kxgym.matching import Structure
 from kxgym.state import State
@@ -16,15 +15,6 @@ class Swap:
 
     dropped: tuple[Structure, ...]
     added: tuple[Structure, ...]
-
-    @cached_property
-    def encoded(self) -> list[int]:
-        """For compiled code: the count of structures, then each as its length (negative if dropped) and edges."""
-        code = [len(self.dropped) + len(self.added)]
-        for sign, structures in ((-1, self.dropped), (1, self.added)):
-            for structure in structures:
-                code += (sign * len(structure), *structure)
-        return code
 
 
 Swaps = Mapping[int, Swap]
@@ -38,14 +28,13 @@ def solved_swaps(state: State, earlier: Swaps | None = None) -> dict[int, Swap]:
     """
     structures = state.matching.structures
     current = set(structures)
-    swaps = {}
-    for edge in state.allowed(sorted(state.matching.edges)):
-        swap = earlier.get(edge) if earlier else None
-        if swap is None or not _fits(swap, state, current):
-            after = state.after(edge, False).matching.structures
-            swap = Swap(tuple([s for s in structures if s not in after]), tuple([s for s in after if s not in current]))
-        swaps[edge] = swap
-    return swaps
+    edges, earlier = state.allowed(sorted(state.matching.edges)), earlier or {}
+    swaps = {edge: earlier[edge] for edge in edges if edge in earlier and _fits(earlier[edge], state, current)}
+    for edge, refused in state.after_each([edge for edge in edges if edge not in swaps], False).items():
+        after = refused.matching.structures
+        kept = current.intersection(after)
+        swaps[edge] = Swap(tuple([s for s in structures if s not in kept]), tuple([s for s in after if s not in kept]))
+    return {edge: swaps[edge] for edge in edges}
 
 
 def _fits(swap: Swap, state: State, current: set[Structure]) -> bool:

@@ -9,7 +9,7 @@ from agents import make_agent
 from agents.prescreen.single.objective import ExactSet, SampledSet
 from eval import evaluate
 from kxgym import InputError, Limits, Outcomes, Problem, State, causes
-from kxgym.outlook.spending import GAIN, REJECT, look_ahead
+from kxgym.outlook.spending import look_ahead
 from kxgym.outlook.swaps import solved_swaps
 from kxgym.state import HiddenAnswers
 from tests.truth import World, random_pool
@@ -91,8 +91,8 @@ def test_planners_and_observations_see_what_a_refusal_says():
     env.reset(seed=0)
     root = env.unwrapped.state
     outlook = look_ahead(root, solved_swaps(root))
-    assert outlook.table[:, GAIN] == pytest.approx([root.gain(edge) for edge in outlook.edges])
-    assert outlook.table[:, REJECT] == pytest.approx([root.after(e, False).value - root.value for e in outlook.edges])
+    assert outlook.plan.gain == pytest.approx([root.gain(edge) for edge in outlook.edges])
+    assert outlook.plan.reject == pytest.approx([root.after(e, False).value - root.value for e in outlook.edges])
     observation, *_, info = env.step(0)
     state, shown = env.unwrapped.state, observation["edges"][:, env.unwrapped.columns["edges"].index("p_reject")]
     expected = {

@@ -69,7 +69,12 @@ class ExactSet:
         # Leaf by leaf, so that consecutive solves differ by one edge.
         for chance, state in self.leaves:
             check()
-            for edge in gains if everywhere else gains.keys() & state.pivotal(likely=True):
+            if everywhere:  # every earlier query has its answer
+                for edge, gain in state.gains(gains).items():
+                    gains[edge] += chance * gain
+                continue
+            # The refusals are solved together, and the cache then has them.
+            for edge in state.after_each(gains.keys() & state.pivotal(likely=True), False):
                 gains[edge] += sum([p * (s.value - state.value) for p, s in outcomes_of(state, queries[edge], chance)])
         return gains
 
@@ -123,12 +128,12 @@ class SampledSet:
         for state, fallbacks in zip(self.states, self._fallbacks, strict=True):
             check()
             if _every_answer_counts(state):
-                for edge in wanted:
-                    totals[edge] += state.gain(edge)
+                for edge, gain in state.gains(wanted).items():
+                    totals[edge] += gain
                 continue
-            for edge in wanted.intersection(state.pivotal(likely=True)):
-                if edge not in fallbacks:
-                    fallbacks[edge] = state.after(edge, False).matching
+            pivotal = wanted.intersection(state.pivotal(likely=True))
+            fallbacks |= {e: no.matching for e, no in state.after_each(pivotal - fallbacks.keys(), False).items()}
+            for edge in pivotal:
                 refused = state.refusal(edge)
                 no = problem.expected(fallbacks[edge].structures, state.accepted, rejected=state.rejected | {edge})
                 totals[edge] += refused * no + (1 - refused) * state.after(edge, True).value - state.value

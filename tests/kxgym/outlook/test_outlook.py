@@ -7,7 +7,7 @@ import kxgym
 from kxgym import Limits, Problem, State
 from kxgym.outlook.features import LINK_TYPES, NODE_FEATURES, view_of
 from kxgym.outlook.repair import repaired_swaps
-from kxgym.outlook.spending import GAIN, WORTH, look_ahead
+from kxgym.outlook.spending import look_ahead
 from kxgym.outlook.swaps import solved_swaps
 from tests.truth import random_pool
 
@@ -27,8 +27,8 @@ def edges_after(state, swap):
 def test_the_last_query_is_worth_its_exact_gain(seed):
     state = midway(seed, 3)
     outlook = look_ahead(state, solved_swaps(state))
-    for column in (GAIN, WORTH):
-        assert outlook.table[:, column] == pytest.approx([state.gain(edge) for edge in outlook.edges])
+    for column in (outlook.plan.gain, outlook.plan.worth):
+        assert column == pytest.approx([state.gain(edge) for edge in outlook.edges])
 
 
 @pytest.mark.parametrize("policy", ["max-weight", "failure-aware", "weighted-fair"])
