@@ -19,7 +19,7 @@ TABLE: dict[str, dict[str, tuple[str, str]]] = {
         "optimal": ("prescreen.optimal:Optimal", "the exact optimum, for small budgets"),
         "lookahead": ("prescreen.lookahead:Lookahead", "shallow search with a plan for the rest of the budget"),
         "gnn": ("gnn.agent:Gnn", "a graph network, one forward pass a decision"),
-        "gnn-fast": ("gnn.agent:GnnFast", "the network with no extra solves, for large pools"),
+        "gnn-fast": ("gnn.agent:GnnFast", "the network with few solves, for large pools"),
         "gnn-graph": ("gnn.graph_agent:GnnGraph", "a graph network on facts alone, with no extra solves"),
         "gnn-mcts": ("gnn.mcts:GnnMcts", "tree search with the network as prior and value"),
         "none": ("prescreen.baselines:NoQueries", "single-stage: no queries"),

@@ -41,6 +41,8 @@ def _settings(args: Namespace) -> Settings:
         raise InputError(f"--{next(iter(schedule), 'agents').replace('_', '-')} goes with --env programme")
     if args.env != "prescreen" and args.observation != "outlook":
         raise InputError(f"the {args.env} env has no {args.observation} observation")
+    if args.preset == "broad" and (args.env, args.observation, method) != ("prescreen", "outlook", "search"):
+        raise InputError("--preset broad is for the prescreen env, with its usual observation and method")
     if args.init and not args.message_passing:
         raise InputError("--init takes the network's shape from its weights, so --no-message-passing cannot go with it")
     return Settings(
@@ -54,7 +56,9 @@ def _settings(args: Namespace) -> Settings:
         pools=tuple(pool if pool in (*SUITES, *HISTORY_SUITES) else os.path.abspath(pool) for pool in args.pools),
         encoding=args.encoding,
         reading={k: v for k, v in cli.read_options(args).items() if v and k != "encoding"},
-        init=args.init if args.init in (None, "gnn", "gnn-graph") else os.path.abspath(args.init),
+        init=args.init
+        if args.init in (None, "gnn", "gnn-graph") or (args.init == "gnn-1.0" and not os.path.exists(args.init))
+        else os.path.abspath(args.init),
         problem=_found_anywhere(cli.problem_settings(args)),
         schedule=schedule,
         agents=tuple(name.strip() for names in args.agents for name in names.split(",") if name.strip()),

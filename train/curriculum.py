@@ -92,7 +92,7 @@ def draw_episode(pool: Pool, settings: Settings, rng: np.random.Generator) -> St
     # KPD, where it applies, has more to learn: a refusal may do more good than an acceptance.
     outcomes = models[-1] if rng.random() < 0.65 else models[0]
     if not settings.pools:
-        pool = replace(pool, weights=_weights(pool, rng))
+        pool = replace(pool, weights=draw_weights(pool, rng))
     return _start(pool, outcomes, settings, rng)
 
 
@@ -108,12 +108,15 @@ def _start(pool: Pool, outcomes: Any, settings: Settings, rng: np.random.Generat
     if not (settings.pools or settings.problem.get("outcomes") or _has_causes(settings.problem)) and rng.random() < 0.1:
         refused, accepted = rng.uniform(0.15, 0.6), rng.uniform(0.7, 1)
         outcomes = (refused, accepted, (1 - refused) * accepted * rng.uniform(0.7, 1.1))
-    # Every episode passes through the small budgets on its way down, so starts lean to the larger ones.
-    budget = int(rng.integers(6, 13) if rng.random() < 0.7 else rng.integers(1, max(MAX_BUDGET, settings.budget) + 1))
-    return State(Problem(pool, **(settings.problem | {"outcomes": outcomes})), Limits(budget))
+    return State(Problem(pool, **(settings.problem | {"outcomes": outcomes})), Limits(draw_budget(settings, rng)))
 
 
-def _weights(pool: Pool, rng: np.random.Generator) -> np.ndarray:
+def draw_budget(settings: Settings, rng: np.random.Generator) -> int:
+    """Every episode passes through the small budgets on its way down, so starts lean to the larger ones."""
+    return int(rng.integers(6, 13) if rng.random() < 0.7 else rng.integers(1, max(MAX_BUDGET, settings.budget) + 1))
+
+
+def draw_weights(pool: Pool, rng: np.random.Generator) -> np.ndarray:
     scheme = rng.choice(["own", "unit", "recipient", "random"], p=[0.76, 0.08, 0.08, 0.08])
     if scheme == "recipient":
         return rng.uniform(100, 300, pool.n_pairs).round(-1)[pool.edge_recipient]

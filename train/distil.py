@@ -16,7 +16,7 @@ from torch_geometric.utils import scatter, softmax
 
 from agents.gnn.agent import VALUE_FLOOR, VALUE_GAIN, corrected, planned_worth
 from agents.gnn.graph_network import GraphNetwork, batch_contracted
-from agents.gnn.network import MASKED, Network, batch
+from agents.gnn.network import MASKED, Network, batch, stakes
 from train.examples import Example
 from train.graph_examples import GraphExample
 
@@ -35,7 +35,11 @@ class Fit:
 
 
 def _choice_losses(
-    logits: Tensor, owner: Tensor, examples: Sequence[Example | GraphExample], temperature: float
+    logits: Tensor,
+    owner: Tensor,
+    examples: Sequence[Example | GraphExample],
+    temperature: float,
+    stake: Tensor | None = None,
 ) -> tuple[Tensor, Tensor, Tensor, Tensor]:
     """Cross-entropy with the teacher's preferences and the expected regret; and each example's worth and weight.
 
@@ -45,6 +49,7 @@ def _choice_losses(
     graph = torch.cat([owner, torch.arange(len(examples), device=device)])
     regrets = np.concatenate([*(e.regrets[:-1] for e in examples), *(e.regrets[-1:] for e in examples)])
     regret = torch.from_numpy(regrets).to(device)
+    regret = regret if stake is None else regret / stake[graph]
     target = softmax((-regret / temperature).masked_fill(logits == MASKED, MASKED), graph)
     shifted = logits - scatter(logits.detach(), graph, 0, reduce="max")[graph]
     log_policy = shifted - scatter(shifted.exp(), graph, 0, reduce="sum").log()[graph]
@@ -73,9 +78,12 @@ def losses(network: Network, examples: Sequence[Example]) -> tuple[Tensor, Tenso
     graphs = batch(examples, network.prior.device)
     scores = network(graphs)
     logits = torch.cat([scores.nodes, scores.stop])
-    entropy, regret, worth, weight = _choice_losses(logits, graphs.graph, examples, _TEMPERATURE)
+    stake = stakes(graphs.context, network.shape)
+    entropy, regret, worth, weight = _choice_losses(logits, graphs.graph, examples, _TEMPERATURE, stake)
     guess = planned_worth(graphs.context)
-    error = VALUE_GAIN * (corrected(guess, scores.value) - worth) / (guess + VALUE_FLOOR).sqrt()
+    error = (
+        VALUE_GAIN * (corrected(guess, scores.value, stake) - worth) / (stake * (guess + VALUE_FLOOR * stake)).sqrt()
+    )
     return entropy, (weight * smooth_l1_loss(error, torch.zeros_like(error), reduction="none")).sum(), regret
 
 

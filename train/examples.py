@@ -15,20 +15,22 @@ from numpy.typing import NDArray
 from agents.base import least_gain
 from agents.gnn.agent import estimates
 from agents.gnn.checkpoint import load_tensors, save_tensors
-from agents.gnn.network import Network
+from agents.gnn.network import Network, Shape, stakes
+from agents.gnn.shortlist import outlook_for, shortlisted
 from agents.prescreen.lookahead import planned
 from agents.prescreen.search import Estimator, Tree
 from kxgym import Pool, State
 from kxgym.hashing import seeded
 from kxgym.outlook.features import View, askable_view
-from kxgym.outlook.repair import repaired_swaps
-from kxgym.outlook.spending import Outlook, look_ahead
+from kxgym.outlook.spending import Outlook
 from train.curriculum import draw_episode
 from train.settings import Settings
+from train.worlds import draw_world
 
 FORMAT, VERSION = "kxgym-search-data", 1
 _EXPLORATION = 0.25
-_USUAL_EDGES = 14
+_USUAL_EDGES, _USUAL_EDGES_ABROAD = 14, 45
+_CHEAP_WIDTHS = (8,)
 _LAMBDA = 0.6
 # After a query that is worse than the best by this share, what follows says little about the best.
 _TRUST = 0.1
@@ -59,6 +61,7 @@ class ShardTask:
     pools: Sequence[Pool]
     widths: tuple[int, ...]
     teacher: Network | None
+    shape: Shape
 
 
 @dataclass(frozen=True)
@@ -73,22 +76,30 @@ class _Step:
 
 def gather(task: ShardTask) -> Shard:
     """An episode on each pool. Every state gives an example for both networks, which see it differently."""
-    estimator: Estimator = partial(estimates, task.teacher) if task.teacher else planned
-    rng = seeded("shard", task.settings.seed, task.number)
+    settings, rng = task.settings, seeded("shard", task.settings.seed, task.number)
     shard: Shard = {"solved": [], "estimated": []}
     for pool in task.pools:
-        start = draw_episode(pool, task.settings, rng)
+        abroad = settings.plan.abroad > 0 and rng.random() < settings.plan.abroad
+        start = (draw_world if abroad else draw_episode)(pool, settings, rng)
         # Search costs about the cube of the matching's size: unthinned, a few large pools would take most of the time.
-        if not task.settings.pools and rng.random() * len(start.matching.edges) ** 2 > _USUAL_EDGES**2:
+        usual = _USUAL_EDGES_ABROAD if abroad else _USUAL_EDGES
+        if not settings.pools and rng.random() * len(start.matching.edges) ** 2 > usual**2:
             continue
-        steps = _play(start, estimator, task.widths, rng)
+        # Elsewhere the aim is to be sound, for which a cheap search will do. Shared causes have more to teach.
+        rule = start.problem.rules.rule
+        cheap = abroad and not (
+            start.problem.causes and rule.adds_weights and len(start.matching.edges) < 2 * _USUAL_EDGES
+        )
+        estimator: Estimator = planned if cheap or not task.teacher else partial(estimates, task.teacher)
+        steps = _play(start, estimator, _CHEAP_WIDTHS if cheap else task.widths, rng)
         worth = 0.0
         for step in reversed(steps):
             # TD(λ) on the search's own surprises. Their mean is its bias; the luck of the answers is not in them.
             worth = max(0.0, *step.worths.values()) + _LAMBDA * step.trust * (worth - step.expected)
             state = step.outlook.state
-            for gains, seen in (("solved", step.outlook), ("estimated", look_ahead(state, repaired_swaps(state)))):
-                shard[gains].append(_label(askable_view(seen), step.worths, worth, state))
+            seen = {"solved": shortlisted(step.outlook), "estimated": outlook_for(state, "estimated", task.shape)}
+            for gains, outlook in seen.items():
+                shard[gains].append(_label(askable_view(outlook), step.worths, worth, state, task.shape))
     return shard
 
 
@@ -109,10 +120,11 @@ def _play(state: State, estimator: Estimator, widths: Sequence[int], rng: np.ran
     return steps
 
 
-def _label(view: View, worths: dict[int, float], worth: float, state: State) -> Example:
-    untried = min(worths.values()) - _UNTRIED * view.scale
+def _label(view: View, worths: dict[int, float], worth: float, state: State, shape: Shape) -> Example:
+    margin = _UNTRIED * view.scale * stakes(torch.from_numpy(view.context[None]), shape).item()
+    untried = min(worths.values()) - margin
     # A query that neither helps nor harms still costs a call, so STOP wins such a tie.
-    stop = 0.0 if max(worths.values()) > least_gain(state) else _UNTRIED * view.scale
+    stop = 0.0 if max(worths.values()) > least_gain(state) else margin
     found = np.array([*(worths.get(edge, untried) for edge in view.edges), stop])
     regrets = (found.max() - found) / view.scale
     # An error costs more of Δ where the baseline is small. The square root keeps those from taking over.

@@ -1,4 +1,4 @@
-"""Data for `gnn-graph`: graph observations, each labelled by the shipped `gnn`, which sees the solved outlook."""
+"""Data for `gnn-graph`: graph observations, each labelled by `gnn:gnn-1.0`, which sees the solved outlook."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ import torch
 from numpy.typing import NDArray
 
 from agents.gnn.agent import LOGIT_WORTH, corrected, infer
-from agents.gnn.checkpoint import load_policy, load_tensors, save_tensors, shipped
+from agents.gnn.checkpoint import RELEASED, load_policy, load_tensors, save_tensors, shipped
 from agents.gnn.contraction.tables import Contracted, contract
 from agents.gnn.graph_agent import observe
 from kxgym import Pool, State
@@ -51,7 +51,7 @@ class GraphShardTask:
 
 
 def gather_graphs(task: GraphShardTask) -> list[GraphExample]:
-    settings, teacher = task.settings, load_policy(shipped("gnn"))[0]
+    settings, teacher = task.settings, load_policy(shipped("gnn").with_name(RELEASED))[0]
     rng, states, examples = seeded("graph shard", settings.seed, task.number), [], []
     for pool in task.pools:
         start = draw_episode(pool if settings.pools else _thinned(pool, rng), settings, rng)
@@ -104,7 +104,7 @@ def _label(outlook: Outlook, logits: Floats, judged: float, settings: Settings) 
         regrets = outlook.worth / scale - np.append(plan.worth, 0)
     # An error costs more of Δ where the baseline is small. The square root keeps those from taking over.
     weight = (scale / max(state.problem.baseline, scale / 3)) ** 0.5
-    value = max(0.0, corrected(outlook.worth / scale, judged)), weight
+    value = max(0.0, corrected(outlook.worth / scale, judged, 1.0)), weight
     labels = regrets, np.column_stack([plan.accept, plan.reject, advantage]), np.array(value)
     return GraphExample(graph, *(label.astype(np.float32) for label in labels)), edges
 

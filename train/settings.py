@@ -27,13 +27,17 @@ class Round:
 
 @dataclass(frozen=True)
 class Preset:
-    """A round of PPO takes `ppo_steps` instead. `validation` and `test` pools are played for `episodes` each."""
+    """A round of PPO takes `ppo_steps` instead. `validation` and `test` pools are played for `episodes` each.
+
+    A share `abroad` of the episodes is drawn from `worlds.py`, and the networks are then of the latest generation.
+    """
 
     rounds: tuple[Round, ...]
     ppo_steps: int
     validation: int
     test: int
     episodes: int
+    abroad: float = 0.0
 
 
 PRESETS = {
@@ -46,6 +50,14 @@ PRESETS = {
         validation=60,
         test=100,
         episodes=4,
+    ),
+    "broad": Preset(
+        (Round(80, (5, 2), 3, rate=6e-4), Round(160, (5, 2), 4, rate=5e-4)),
+        ppo_steps=20_480,
+        validation=30,
+        test=10,
+        episodes=3,
+        abroad=0.7,
     ),
 }
 # For the graph observation, the shipped `gnn` gives the labels, with no search.

@@ -17,7 +17,15 @@ import torch
 
 import kxgym
 from agents.gnn.agent import Gnn, one_thread
-from agents.gnn.checkpoint import FAST_POLICY_FILE, POLICY_FILE, load_graph_policy, load_policy, save_policy, shipped
+from agents.gnn.checkpoint import (
+    FAST_POLICY_FILE,
+    POLICY_FILE,
+    load_graph_policy,
+    load_policy,
+    located,
+    save_policy,
+    shipped,
+)
 from agents.gnn.graph_agent import GnnGraph
 from agents.gnn.graph_network import GraphNetwork, GraphShape
 from agents.gnn.network import Network, Shape
@@ -76,11 +84,12 @@ class Trainer:
         if resume and (self.folder / run_folder.STATE_FILE).exists():  # for its shape: the state has the weights
             return self._load(own)
         if settings.init:
-            source = shipped(name) if settings.init in ("gnn", "gnn-graph") else Path(settings.init)
-            return self._load(source / NETWORKS[name][0] if source.is_dir() else source)
+            source = shipped(name) if settings.init in ("gnn", "gnn-graph") else located(settings.init)
+            network = self._load(source / NETWORKS[name][0] if source.is_dir() else source)
+            return network.renewed() if isinstance(network, Network) and settings.plan.abroad else network
         if self._graph:
             return GraphNetwork(GraphShape(message_passing=settings.message_passing))
-        shape = Shape()
+        shape = Shape(generation=2 if settings.plan.abroad else 1)
         if settings.env == "query-commit":
             from agents.query_commit.gnn import SHAPE as shape
         return Network(replace(shape, message_passing=settings.message_passing))
@@ -140,7 +149,8 @@ class Trainer:
         searches = [plan.widths for plan in rounds for _ in range(plan.shards)]
         alike = [i for i, widths in enumerate(searches) if widths == searches[-1]]
         missing = self._missing(alike, SHARD_EPISODES)
-        tasks = {i: ShardTask(settings, i, pools, searches[i], teacher) for i, pools in missing.items()}
+        shape: Any = self.networks["gnn-fast"].shape
+        tasks = {i: ShardTask(settings, i, pools, searches[i], teacher, shape) for i, pools in missing.items()}
         self._gather(gather, save_shard, tasks, executor, number)
         shards = [load_shard(self._shard(i)) for i in alike]
         return {name: [e for shard in shards for e in shard[str(NETWORKS[name][1])]] for name in self.networks}

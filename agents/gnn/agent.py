@@ -4,21 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
 import torch
 
 from agents.base import Agent, rehearse
-from agents.gnn.checkpoint import FAST_POLICY_FILE, load_policy, shipped
-from agents.gnn.network import GraphArrays, Network, Scores, batch
-from agents.prescreen.search import Estimate, ranked
+from agents.gnn.checkpoint import FAST_POLICY_FILE, load_policy, located, shipped
+from agents.gnn.network import GraphArrays, Network, Scores, batch, stakes
+from agents.gnn.shortlist import outlook_for, shortlisted
+from agents.prescreen.search import Estimate
 from kxgym import InputError, State
 from kxgym.outlook.features import CONTEXT_FEATURES, askable_view
-from kxgym.outlook.repair import repaired_swaps
-from kxgym.outlook.spending import Outlook, look_ahead
-from kxgym.outlook.swaps import solved_swaps
+from kxgym.outlook.spending import Outlook
 
 # The network's value is the relative correction to the outlook's own estimate, times this.
 VALUE_GAIN = 5.0
@@ -26,14 +24,12 @@ VALUE_GAIN = 5.0
 VALUE_FLOOR = 0.2
 # About how much worse a query is, in mean edge weights, for each unit that its score is lower.
 LOGIT_WORTH = 0.012
-# Training seldom meets more askable edges than this. In such a crowd, the network chooses from a shortlist.
-_CROWD, _SHORTLIST = 40, 20
 Number = TypeVar("Number", float, torch.Tensor)
 
 
-def corrected(guess: Number, value: Number) -> Number:
+def corrected(guess: Number, value: Number, stake: Number) -> Number:
     """What the budget left is worth, from the outlook's `guess` and the network's value. In mean edge weights."""
-    return guess + value / VALUE_GAIN * (guess + VALUE_FLOOR)
+    return guess + value / VALUE_GAIN * (guess + VALUE_FLOOR * stake)
 
 
 def planned_worth(context: torch.Tensor) -> torch.Tensor:
@@ -74,38 +70,35 @@ class Gnn(Agent):
         rehearse(self)
 
     def act(self, state: State, rng: np.random.Generator) -> int | None:
-        solved = self.gains == "solved"
-        swaps = solved_swaps(state) if solved else repaired_swaps(state)
-        if len(swaps) > _CROWD:
-            outlook = look_ahead(state, swaps)
-            best_few = ranked(outlook, outlook.plan.worth).ranking[:_SHORTLIST]
-            swaps = {edge: swaps[edge] for edge in best_few} if solved else repaired_swaps(state, best_few)
-        if not swaps:
+        if not state.allowed(state.matching.edges):
             return None
-        view = askable_view(look_ahead(state, swaps))
+        view = askable_view(outlook_for(state, str(self.gains), self.network.shape))
         scores = infer(self.network, [view])
         best = int(scores.nodes.argmax())
         return view.edges[best] if scores.nodes[best] > scores.stop[0] else None
 
 
 class GnnFast(Gnn):
-    """The network on gains guessed by local search: no solve beyond the matching's own, for large pools."""
+    """For large pools: local search guesses the gains, and only the best few are solved for."""
 
     def __init__(self, weights: str | None = None) -> None:
-        source = Path(weights) if weights else shipped("gnn-fast")
+        source = located(weights) if weights else shipped("gnn-fast")
         super().__init__(str(source / FAST_POLICY_FILE if source.is_dir() else source), "estimated")
 
 
 def estimates(network: Network, outlooks: Sequence[Outlook]) -> list[Estimate]:
     """The network as a search's estimator. Each outlook needs an askable edge."""
+    shape = network.shape
+    outlooks = list(map(shortlisted, outlooks)) if shape.generation > 1 else outlooks
     views = [askable_view(outlook) for outlook in outlooks]
     scores = infer(network, views)
+    units = stakes(torch.from_numpy(np.stack([view.context for view in views])), shape).tolist()
     logits, start, found = scores.nodes.cpu().numpy(), 0, []
-    for outlook, view, value in zip(outlooks, views, scores.value.tolist(), strict=True):
+    for outlook, view, value, stake in zip(outlooks, views, scores.value.tolist(), units, strict=True):
         own = logits[start : start + len(view.edges)]
         order = (-own).argsort(kind="stable")
-        worth = view.scale * corrected(outlook.worth / view.scale, value)
-        shortfalls = view.scale * LOGIT_WORTH * (own[order[0]] - own[order]).astype(np.float64)
+        worth = view.scale * corrected(outlook.worth / view.scale, value, stake)
+        shortfalls = view.scale * stake * LOGIT_WORTH * (own[order[0]] - own[order]).astype(np.float64)
         found.append(Estimate(max(worth, 0.0), [view.edges[i] for i in order.tolist()], shortfalls.tolist()))
         start += len(view.edges)
     return found

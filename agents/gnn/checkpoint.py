@@ -22,12 +22,18 @@ from kxgym.outlook.features import CONTEXT_FEATURES, FEATURE_VERSION, LINK_TYPES
 
 FORMAT, VERSION = "kxgym-policy", 1
 POLICY_FILE, FAST_POLICY_FILE = "policy.safetensors", "policy-fast.safetensors"
+RELEASED = "gnn-1.0"
 Card = dict[str, Any]
 Net = TypeVar("Net", Network, GraphNetwork)
 
 
 def shipped(name: str) -> Path:
     return ROOT / "checkpoints" / f"{name}.safetensors"  # by its path, since a user may have a checkpoints.py
+
+
+def located(source: str | Path) -> Path:
+    """A run or a file; the word `RELEASED` stands for the run that kxgym 1.0 shipped, unless a user's has that name."""
+    return ROOT / "checkpoints" / RELEASED if source == RELEASED and not Path(source).exists() else Path(source)
 
 
 def _digest(tensors: dict[str, torch.Tensor]) -> str:
@@ -82,7 +88,8 @@ def load_graph_policy(source: str | Path) -> tuple[GraphNetwork, Card]:
 
 
 def _load(source: str | Path, env: str, observation: str, kind: type[Net], shaped: Any) -> tuple[Net, Card, Path]:
-    path = Path(source) / POLICY_FILE if Path(source).is_dir() else Path(source)
+    path = located(source)
+    path = path / POLICY_FILE if path.is_dir() else path
     tensors, card = load_tensors(path, FORMAT, VERSION)
     if card.get("feature_version") != FEATURE_VERSION:
         raise InputError(f"{path}: trained on feature version {card.get('feature_version')}; this is {FEATURE_VERSION}")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import heapq
 import math
 import time
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -12,14 +13,17 @@ import numpy as np
 from agents.base import Agent, rehearse
 from agents.gnn.agent import estimates
 from agents.gnn.checkpoint import load_policy, shipped
+from agents.prescreen.optimal import Optimal
 from agents.prescreen.search import ROOT_WIDTH, Node, Tree, best_query, check_seconds
-from kxgym import State
+from kxgym import LimitError, State
 from kxgym.errors import check_count
 
 # In mean edge weights: a query that is this much worse gets 1/e of the attention, at the root and below it.
 _ROOT_TEMPERATURE, _TEMPERATURE = 0.03, 0.02
 _LEAST_ATTENTION = 1e-3
 _LEAST_BATCH = 8
+# About as many nodes of the exact tree, as its size is estimated, take the time of one simulation.
+_EXACT_NODES = 500
 # A node, its depth, and a query to try there.
 Trial = tuple[Node, int, int]
 
@@ -35,6 +39,10 @@ class GnnMcts(Agent):
         rehearse(self)
 
     def act(self, state: State, rng: np.random.Generator) -> int | None:
+        if self.network.shape.generation > 1 and not self.seconds:
+            # A small tree is solved outright, with the unmatched edges that the search below leaves out.
+            with suppress(LimitError):
+                return Optimal(_EXACT_NODES * self.simulations).act(state, rng)
         deadline = time.perf_counter() + (self.seconds or math.inf)
         left = math.inf if self.seconds else self.simulations
         tree = Tree(state, partial(estimates, self.network))

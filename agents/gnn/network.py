@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -16,11 +16,19 @@ from torch_geometric.utils import scatter
 from kxgym.outlook.features import ADVANTAGE, ASKABLE, CONTEXT_FEATURES, LINK_TYPES, NODE_FEATURES
 
 MASKED = -1e8
+_GAINS = ("accept", "reject", "gain", "advantage", "gain_behind_best", "helps", "best_after_accept", "rivals_gain")
+_IN_STAKES = [NODE_FEATURES.index(name) for name in (*_GAINS, "best_elsewhere", "gain_when_asked")]
+_BEST_GAIN, _WORTH, _PER_QUERY = map(CONTEXT_FEATURES.index, ("best_gain", "worth", "inverse_budget"))
+_LEAST_STAKE = 0.04
 
 
 @dataclass(frozen=True)
 class Shape:
-    """`askable` is the feature that masks a node, and `prior` the one that its score starts from."""
+    """`askable` is the feature that masks a node, and `prior` the one that its score starts from.
+
+    From `generation` 2, values also count in units of what is at stake, so that small gains are told apart as well as
+    large ones. Its agents then never stop while a query gains, and `gnn-fast` checks its best guesses.
+    """
 
     node_features: int = len(NODE_FEATURES)
     context_features: int = len(CONTEXT_FEATURES)
@@ -30,6 +38,7 @@ class Shape:
     width: int = 64
     layers: int = 3
     message_passing: bool = True
+    generation: int = 1
 
 
 class Graphs(NamedTuple):
@@ -57,6 +66,12 @@ def batch(views: Sequence[GraphArrays], device: torch.device | str = "cpu") -> G
     nodes, context = np.vstack([view.nodes for view in views]), np.stack([view.context for view in views])
     arrays = (nodes, links, np.repeat(np.arange(len(views)), sizes), context)
     return Graphs(*(torch.from_numpy(array).to(device) for array in arrays))
+
+
+def stakes(context: Tensor, shape: Shape) -> Tensor:
+    """For each graph, what one query is worth: 1 from a fifth of a mean edge weight up, and always in generation 1."""
+    per_query = torch.maximum(context[:, _BEST_GAIN] / 4, 2 * context[:, _WORTH] * context[:, _PER_QUERY])
+    return (5 * per_query).clamp(_LEAST_STAKE if shape.generation > 1 else 1, 1)
 
 
 class TypedMean(nn.Module):
@@ -117,19 +132,39 @@ class Network(nn.Module):
         self.score = mlp(width, width, 1)
         self.summary = mlp(2 * width + shape.context_features, width, 2)
         self.prior = nn.Parameter(torch.tensor(2.0))
+        if shape.generation > 1:
+            # It starts at 0, so that a network of generation 1 can be taken over as it is.
+            self.relative = mlp(len(_IN_STAKES) + 2, width, width)
+            nn.init.zeros_(self.relative.get_parameter("2.weight"))
+            nn.init.zeros_(self.relative.get_parameter("2.bias"))
+
+    def renewed(self) -> Network:
+        """The same weights in the latest generation."""
+        network = Network(replace(self.shape, generation=2))
+        network.load_state_dict(self.state_dict(), strict=False)
+        return network
 
     def forward(self, graphs: Graphs) -> Scores:
         nodes, count = graphs.nodes, len(graphs.context)
         askable, prior = nodes[:, self.shape.askable], nodes[:, self.shape.prior]
+        if renewed := self.shape.generation > 1:
+            stake = stakes(graphs.context, self.shape)[graphs.graph, None]
+            prior = prior / stake[:, 0]
         # The second pool leans to the few nodes that compete for the next query, however large the graph.
         weight = torch.stack([askable, askable * prior.clamp(-20, 0).exp()], 1)
         weight = weight / scatter(weight, graphs.graph, 0, count, "sum").clamp_min(1e-12)[graphs.graph]
         x = self.encode(torch.cat([nodes.asinh(), graphs.context.asinh()[graphs.graph]], 1))
+        if renewed:
+            worth = graphs.context[graphs.graph, _WORTH, None]
+            x = x + self.relative(
+                torch.cat([(nodes[:, _IN_STAKES] / stake).asinh(), (worth / stake).asinh(), stake.log()], 1)
+            )
         for block in self.blocks:
             x = block(x, graphs, weight)
         scores = self.score(x)[:, 0] + self.prior * prior
         stop, value = self.summary(torch.cat([_pool(x, weight, graphs), graphs.context.asinh()], 1)).unbind(1)
-        return Scores(scores.masked_fill(askable == 0, MASKED), stop - 4, value)
+        stop = (stop - 4).masked_fill(graphs.context[:, _BEST_GAIN] > 1e-7, MASKED) if renewed else stop - 4
+        return Scores(scores.masked_fill(askable == 0, MASKED), stop, value)
 
 
 def mlp(inputs: int, hidden: int, outputs: int) -> nn.Sequential:

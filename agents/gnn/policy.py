@@ -16,7 +16,7 @@ from agents.gnn.agent import corrected, planned_worth
 from agents.gnn.contraction.tables import contract
 from agents.gnn.data import unpad
 from agents.gnn.graph_network import GraphNetwork, GraphShape, batch_contracted
-from agents.gnn.network import MASKED, Graphs, Network, Shape, mlp
+from agents.gnn.network import MASKED, Graphs, Network, Shape, mlp, stakes
 from kxgym import InputError
 from kxgym.envs.prescreen import graph
 from kxgym.outlook.features import NODE_FEATURES
@@ -136,7 +136,8 @@ class Scorer(BaseFeaturesExtractor):
         scores = network(Graphs(data.x, torch.cat([data.edge_index, data.edge_type[None]]), data.batch, data.context))
         # The value head corrects an estimate in the context, as it does for the search.
         if self._prescreen:
-            return scores.nodes, scores.stop, corrected(planned_worth(data.context), scores.value)
+            stake = stakes(data.context, network.shape)
+            return scores.nodes, scores.stop, corrected(planned_worth(data.context), scores.value, stake)
         return scores.nodes, scores.stop, 10 * data.context[:, 0] + scores.value
 
 

@@ -41,7 +41,7 @@ def refuse_large_tree(state: State, max_nodes: float, agent: str, *, adaptive: b
     anything = unprunable(state, adaptive=adaptive)
     everything = len(state.allowed(problem.matchable if anything is None else anything))
     refusable = () if problem.rules.rule.opaque else matched - state.asked
-    near = matched.union(*(state.after(edge, False).matching.relies_on for edge in refusable))
+    near = matched.union(*(no.matching.relies_on for no in state.after_each(refusable, False).values()))
     growth = len(near) / max(len(matched), 1)
     nodes, depth = 1.0, min(state.budget_left, everything)
     for level in range(depth):
@@ -84,6 +84,8 @@ class _Search:
         if not state.budget_left:
             return state.value
         key = (state.accepted, state.rejected)
-        if key not in self._values:
+        if key not in self._values and state.budget_left == 1:
+            self._values[key] = state.value + max([0.0, *state.gains(state.candidates()).values()])
+        elif key not in self._values:
             self._values[key] = max([state.value, *(self.query(state, edge) for edge in self.relevant(state))])
         return self._values[key]

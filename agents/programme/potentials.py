@@ -53,7 +53,7 @@ class FutureMatch(Potentials):
     Two potentials for sensitisation add to the thesis's, which go by blood group alone.
     """
 
-    policy = "failure-aware"
+    policy, stem = "failure-aware", "futurematch"
     names: ClassVar[tuple[str, ...]] = (*TYPES, "highly sensitised", "CPRA from 95")
 
     def __init__(self, weights: str | None = None, objective: str = "transplants", beta: float = 2) -> None:

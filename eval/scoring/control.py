@@ -1,6 +1,7 @@
 """A control variate for multi-stage episodes: how much better the answers left the prospects than was to be expected.
 
-Its mean is 0 whatever judges the prospects, so taking it off a score adds no bias. The shipped network is the judge.
+Its mean is 0 whatever judges the prospects, so taking it off a score adds no bias. The judge is always the network
+of kxgym 1.0, so that stored results can be repeated.
 """
 
 from __future__ import annotations
@@ -19,9 +20,9 @@ def luck_of(played: Sequence[Episode]) -> list[float]:
     """Each episode's luck, in expected weight."""
     # Imported late: torch takes seconds to load.
     from agents.gnn.agent import estimates
-    from agents.gnn.checkpoint import load_policy, shipped
+    from agents.gnn.checkpoint import RELEASED, load_policy, shipped
 
-    network, _ = load_policy(shipped("gnn"))
+    network, _ = load_policy(shipped("gnn").with_name(RELEASED))
 
     def surprise(state: State, edge: int, accepted: bool) -> float:
         branches = state.branches(edge)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 from kxgym.matching import Structure
@@ -20,15 +20,15 @@ class Swap:
 Swaps = Mapping[int, Swap]
 
 
-def solved_swaps(state: State, earlier: Swaps | None = None) -> dict[int, Swap]:
-    """A swap for each matched edge that may be asked, at one solve each.
+def solved_swaps(state: State, earlier: Swaps | None = None, only: Collection[int] | None = None) -> dict[int, Swap]:
+    """A swap for each matched edge that may be asked, or `only` for some.
 
     Those of an `earlier` state are reused where they still fit. They are then feasible but may not be the best,
     which is accurate enough deep in a search.
     """
     structures = state.matching.structures
     current = set(structures)
-    edges, earlier = state.allowed(sorted(state.matching.edges)), earlier or {}
+    edges, earlier = state.allowed(sorted(state.matching.edges if only is None else only)), earlier or {}
     swaps = {edge: earlier[edge] for edge in edges if edge in earlier and _fits(earlier[edge], state, current)}
     for edge, refused in state.after_each([edge for edge in edges if edge not in swaps], False).items():
         after = refused.matching.structures
