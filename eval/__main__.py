@@ -116,7 +116,7 @@ def main(argv: Sequence[str] | None = None, prog: str = "python -m eval") -> int
         repeat.add_argument("name", choices=list(EXPERIMENTS))
         bench = cli.add_command(commands, "bench", bench_command, "seed")
         bench.add_argument("--only", nargs="+", choices=list(SECTIONS), help="the sections to run")
-        bench.add_argument("--baseline", type=Path, metavar="DIR", help="another checkout, whose env `graph` times too")
+        bench.add_argument("--baseline", type=Path, metavar="DIR", help="another checkout, for graph and speed")
         bench.add_argument("--pools", nargs="+", help="for uk and ties, in place of the test suite")
         for command in (repeat, bench):
             command.add_argument("--limit", **limit)  # type: ignore[arg-type]

@@ -94,7 +94,16 @@ class Lowest(agents.Agent):
 
 def scores():
     pools = kxgym.load_pools("unos-like:validation")[:2]
-    players = ["random", "greedy", "lookahead:effort=1", "gnn", "gnn-fast", "single-greedy", "omniscient", Lowest()]
+    players = [
+        "random",
+        "greedy",
+        "lookahead:effort=1",
+        "gnn:gnn-1.0",
+        "gnn-fast:gnn-1.0",
+        "single-greedy",
+        "omniscient",
+        Lowest(),
+    ]
     players += [agents.make_agent("mcts:simulations=20"), f"gnn:{FIXTURES / 'run-v1'}"]
     runs = {
         "prescreen": eval.evaluate(pools, players, 6, episodes=2, seed=1),

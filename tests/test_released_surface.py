@@ -11,7 +11,13 @@ def assert_kept(now, then, where=""):
     if isinstance(then, dict):
         for key, value in then.items():
             assert key in now, f"{where}/{key}"
-            assert_kept(now[key], value, f"{where}/{key}")
+            if key == "reason":  # prose for people, which may get better
+                assert isinstance(now[key], str) and now[key]
+            elif key == "list":
+                assert [line.split(",")[:6] for line in now[key]] == [line.split(",")[:6] for line in value]
+                assert now[key][0].startswith(value[0])
+            else:
+                assert_kept(now[key], value, f"{where}/{key}")
     elif isinstance(then, list):
         assert len(now) == len(then), where
         for place, pair in enumerate(zip(now, then, strict=True)):

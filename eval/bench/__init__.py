@@ -18,6 +18,7 @@ SECTIONS = {
     "ties": "rules",
     "play": "scale",
     "graph": "steps",
+    "speed": "speed",
     "scale": "scale",
     "memory": "scale",
     "programme": "programme",
@@ -35,6 +36,6 @@ def run_benchmarks(
         if SECTIONS[section] == "rules":
             found = measure((given or load_pools("unos-like:test"))[:pools], seed)
         else:
-            found = measure(pools, seed, baseline) if section == "graph" else measure(pools, seed)
+            found = measure(pools, seed, baseline) if section in ("graph", "speed") else measure(pools, seed)
         rows += [{"section": section, **row} for row in found]
     return rows

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import json
-import os
 import subprocess
-import sys
 from contextlib import ExitStack
 from pathlib import Path
 
 from eval.bench import random_play
+from eval.bench.checkouts import checked, script_in
 from eval.scoring.task import Row
-from kxgym import InputError, KxgymError
+from kxgym import KxgymError
 from kxgym.cli.packages import ROOT
 
 # Episodes in each turn. The default env keeps nothing between episodes, so fewer tell its speed.
@@ -22,13 +21,12 @@ def graph(pools: int, seed: int, baseline: Path | None) -> list[Row]:
     """5,000 episodes at the usual `pools` of 10. The envs take short turns, so that a busy machine slows all alike."""
     envs = {"graph observation": (ROOT, {"observation": "graph"}, _GRAPH), "default env": (ROOT, {}, _DEFAULT)}
     if baseline:
-        if not (baseline / "kxgym" / "__init__.py").is_file():
-            raise InputError(f"{baseline}: not a checkout of kxgym")
-        envs["the baseline's default env"] = baseline.resolve(), {}, _DEFAULT
+        envs["the baseline's default env"] = checked(baseline), {}, _DEFAULT
     totals = {}
     with ExitStack() as stack:
         players = {
-            name: stack.enter_context(_player(root, arguments, seed)) for name, (root, arguments, _) in envs.items()
+            name: stack.enter_context(script_in(root, random_play.__file__, seed, json.dumps(arguments)))
+            for name, (root, arguments, _) in envs.items()
         }
         for turn in range(pools * _TURNS_PER_POOL + 1):
             for name, player in players.items():
@@ -45,12 +43,6 @@ def graph(pools: int, seed: int, baseline: Path | None) -> list[Row]:
         }
         for name, total in totals.items()
     ]
-
-
-def _player(root: Path, arguments: dict[str, str], seed: int) -> subprocess.Popen[str]:
-    words = [sys.executable, "-P", random_play.__file__, str(seed), json.dumps(arguments)]
-    environment = os.environ | {"PYTHONPATH": str(root)}
-    return subprocess.Popen(words, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment, text=True)
 
 
 def _play(player: subprocess.Popen[str], episodes: int) -> Row:

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 import kxgym
 from eval.bench.rivals import Picef
 from kxgym import LimitError, Pool, Problem
-from kxgym.clearing import branching, graph, lp, policy
+from kxgym.clearing import branching, graph, lp, policy, solver
 from tests.truth import best_packing, expected_weight, matchings, random_pool, structures
 
 seeds = st.integers(0, 10**6)
@@ -100,6 +100,7 @@ def test_dense_pools_agree_with_picef_on_every_path(seed, cycle_cap, chain_cap, 
     warm = Problem(pool, **caps)
     assert warm.clear().weight == pytest.approx(Picef(pool, **caps).weight())
     expected = {edge: warm.clear({edge}) for edge in sorted(warm.clear().edges)[:6]}
+    monkeypatch.setattr(solver, "_PATIENCE", 0)
     monkeypatch.setattr(branching, "_NODES_BEFORE_SCIP", 1)
     monkeypatch.setattr(branching, "_COLUMNS_PER_NODE", 20_000)
     monkeypatch.setattr(branching, "_CUT_ROUNDS", 0)
@@ -157,6 +158,7 @@ def test_both_lp_solvers_give_the_same_matchings(monkeypatch, seed, policy_name)
         return [problem.clear({edge}) for edge in sorted(problem.clear().edges)[:6]]
 
     assert lp.clp_library() or sys.platform != "linux"
+    monkeypatch.setattr(solver, "_PATIENCE", 0)
     expected = matchings_of()
     monkeypatch.setattr(lp, "clp_library", lambda: None)
     assert matchings_of() == expected
@@ -164,6 +166,7 @@ def test_both_lp_solvers_give_the_same_matchings(monkeypatch, seed, policy_name)
 
 @pytest.mark.parametrize("glop", [False, True])
 def test_an_lp_that_stalls_is_never_taken_as_solved(monkeypatch, glop):
+    monkeypatch.setattr(solver, "_PATIENCE", 0)
     monkeypatch.setattr(lp, "_PIVOTS_PER_VERTEX", 0)
     if glop:
         monkeypatch.setattr(lp, "clp_library", lambda: None)

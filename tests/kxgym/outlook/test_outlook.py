@@ -1,9 +1,13 @@
+
 """The planners' view of a state, against what the solver and the model say."""
+
+import doctest
 
 import numpy as np
 import pytest
 
 import kxgym
+import kxgym.outlook
 from kxgym import Limits, Problem, State
 from kxgym.outlook.features import LINK_TYPES, NODE_FEATURES, view_of
 from kxgym.outlook.repair import repaired_swaps
@@ -93,3 +97,7 @@ def test_features_and_links_mean_what_they_are_called(seed):
             )
         for structure in swaps[edge].added:
             assert all((edge, new, "brings") in links and (new, edge, "brought_by") in links for new in structure)
+
+
+def test_the_worked_example():
+    assert doctest.testmod(kxgym.outlook) == (0, 8)
