@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import io
 import re
 import sys
 from argparse import Namespace
@@ -17,6 +18,7 @@ from eval.reproduce import EXPERIMENTS, reproduce
 from eval.runner import evaluate
 from eval.settings import KINDS
 from kxgym import InputError, cli, load_histories, load_pools
+from kxgym.formats.output import holds_work, write_atomic
 
 _ROWS_SHOWN = 40
 
@@ -84,7 +86,20 @@ def compare(args: Namespace) -> int:
 
 def reproduce_command(args: Namespace) -> None:
     """Rerun a paper's experiment, and print our figures beside theirs."""
+    if args.plot:
+        from eval.reproduce.plots import FIGURES
+
+        if args.name not in FIGURES:
+            raise InputError(f"only {' and '.join(FIGURES)} have a plot")
+        if args.plot.suffix not in (".png", ".svg", ".pdf") or not args.plot.parent.is_dir():
+            raise InputError(f"{args.plot}: --plot takes a .png, .svg or .pdf file in a folder that exists")
+        if holds_work(args.plot) and not args.overwrite:
+            raise InputError(f"{args.plot}: exists already; give --overwrite to replace it")
     found = reproduce(args.name, args.seed, args.limit, args.jobs, args.cluster)
+    if args.plot:
+        figure = FIGURES[args.name]({cell["name"]: cell["ours"] for cell in found["cells"]})
+        figure.savefig(picture := io.BytesIO(), format=args.plot.suffix[1:])
+        write_atomic(args.plot, picture.getvalue())
     if args.json:
         cli.print_json(found)
     else:
@@ -114,6 +129,8 @@ def main(argv: Sequence[str] | None = None, prog: str = "python -m eval") -> int
         commands = parser.add_subparsers()
         repeat = cli.add_command(commands, "reproduce", reproduce_command, "seed", "jobs", "cluster")
         repeat.add_argument("name", choices=list(EXPERIMENTS))
+        repeat.add_argument("--plot", type=Path, metavar="FILE", help="for competing and representation: a picture")
+        repeat.add_argument("--overwrite", action="store_true", help="replace the picture")
         bench = cli.add_command(commands, "bench", bench_command, "seed")
         bench.add_argument("--only", nargs="+", choices=list(SECTIONS), help="the sections to run")
         bench.add_argument("--baseline", type=Path, metavar="DIR", help="another checkout, for graph and speed")

@@ -6,7 +6,7 @@ from kxgym.crossmatch import CrossmatchState
 from kxgym.errors import InputError, KxgymError, LimitError
 from kxgym.formats import read_pool, write_pool
 from kxgym.formats.frames import from_networkx, from_pandas, to_networkx, to_pandas
-from kxgym.generators import erdos_renyi, saidman, saidman_history, unos_like, unos_like_history
+from kxgym.generators import erdos_renyi, liver, multi_organ, saidman, saidman_history, unos_like, unos_like_history
 from kxgym.histories import load_histories
 from kxgym.matching import Matching
 from kxgym.outcomes import Outcomes
@@ -14,6 +14,7 @@ from kxgym.pool import Donor, Pool, Recipient
 from kxgym.problem import Problem
 from kxgym.programme.state import ProgrammeState
 from kxgym.query_commit import CommitState, bernstein_samples, hoeffding_samples
+from kxgym.representation.search import represent
 from kxgym.state import Limits, State
 from kxgym.suites import load_pools
 
@@ -38,9 +39,12 @@ __all__ = [
     "from_networkx",
     "from_pandas",
     "hoeffding_samples",
+    "liver",
     "load_histories",
     "load_pools",
+    "multi_organ",
     "read_pool",
+    "represent",
     "saidman",
     "saidman_history",
     "to_networkx",

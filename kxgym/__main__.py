@@ -5,9 +5,12 @@ from __future__ import annotations
 import sys
 from argparse import Namespace
 from collections.abc import Sequence
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 import kxgym
 from kxgym import cli
@@ -84,15 +87,19 @@ def clear(args: Namespace) -> None:
             cli.say(f"{kind[:-1]}: " + ", ".join(f"{donor} -> {recipient}" for donor, recipient in structure))
 
 
-def _write(args: Namespace, pool: kxgym.Pool) -> None:
+def _free_format(args: Namespace) -> str:
     format_ = format_of(args.out, args.format)
     for path in (args.out, *([ndds_file(args.out)] if format_ == "edge-list" else [])):
         if not args.overwrite and (any(path.iterdir()) if path.is_dir() else holds_work(path)):
             raise kxgym.InputError(f"{path}: exists already; give --overwrite to replace it")
-    kxgym.write_pool(pool, args.out, format=format_)
+    return format_
+
+
+def _write(args: Namespace, pool: kxgym.Pool, **facts: Any) -> None:
+    kxgym.write_pool(pool, args.out, format=(format_ := _free_format(args)))
     for note in losses(pool, args.out, format_):
         cli.tell(f"note: {note}")
-    _report(args, {"out": str(args.out), "format": format_, **_sizes(pool)})
+    _report(args, {**facts, "out": str(args.out), "format": format_, **_sizes(pool)})
 
 
 def generate(args: Namespace) -> None:
@@ -104,6 +111,29 @@ def generate(args: Namespace) -> None:
 def convert(args: Namespace) -> None:
     """Write a pool in another format."""
     _write(args, _read(args))
+
+
+def represent(args: Namespace) -> None:
+    """Find few conflict bits for each donor and recipient that give a pool's edges."""
+    if args.out:
+        _free_format(args)
+    found = kxgym.represent(pool := _read(args), args.seconds)
+    widened = found.pool_at(args.threshold)
+    counted = kxgym.Problem(
+        replace(widened, weights=np.ones(widened.n_edges)), "simple", "max-weight", args.cycle_cap, args.chain_cap
+    )
+    facts = {"k": found.k, "proved": found.proved, "lower_bound": found.lower_bound, "threshold": args.threshold}
+    facts |= {"edges": widened.n_edges, "most_transplants": len(counted.clear().edges)}
+    sides: dict[str, Any] = {
+        "donor_bits": (pool.donors, found.donor_bits),
+        "recipient_bits": (pool.recipients, found.recipient_bits),
+    }
+    bits = {
+        name: {person.id: "".join(map(str, row)) for person, row in zip(people, rows.astype(int).tolist(), strict=True)}
+        for name, (people, rows) in sides.items()
+        if args.json
+    }
+    _write(args, widened, **facts, **bits) if args.out else _report(args, facts | bits)
 
 
 def _elsewhere(words: list[str]) -> int:
@@ -130,14 +160,24 @@ def main(argv: Sequence[str] | None = None) -> int:
             commands, "convert", convert, *(f.replace("format", "input-format") for f in cli.READ_FLAGS)
         ),
     ]
+    converting = (flag.replace("format", "input-format") for flag in cli.READ_FLAGS)
+    readers.append(bits := cli.add_command(commands, "represent", represent, "cycle-cap", "chain-cap", *converting))
+    bits.add_argument("--seconds", type=float, default=10.0, help="the search's time limit (default: 10)")
+    bits.add_argument("--threshold", type=cli.whole(0), default=0, metavar="T", help="conflicts that may be overcome")
+    bits.add_argument("--out", type=Path, help="write the pool that the threshold gives")
     for command in readers:
         command.add_argument("pool", type=Path, help="a pool file or UNOS folder")
     converter.add_argument("out", type=Path, help="the file or folder to write")
-    writers = [converter]
+    writers = [converter, bits]
     kinds = commands.add_parser("generate", help=generate.__doc__).add_subparsers(required=True, metavar="KIND")
     generators: dict[str, tuple[Any, dict[str, Any]]] = {
         "unos-like": (kxgym.unos_like, {"rounds": int, "scale": float, "weights": WEIGHT_SCHEMES}),
         "saidman": (kxgym.saidman, {"pairs": int, "ndds": int}),
+        "liver": (kxgym.liver, {"pairs": int, "incompatibility": float}),
+        "multi-organ": (
+            kxgym.multi_organ,
+            {"pairs": int, "ndds": int, "liver_share": float, "incompatibility": float, "willing": float},
+        ),
         "erdos-renyi": (kxgym.erdos_renyi, {"vertices": int, "p": float, "weights": ("unit", "random")}),
     }
     for name, (generator, options) in generators.items():
@@ -145,7 +185,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         command.set_defaults(generator=generator, options=options)
         command.add_argument("--out", type=Path, required=True, help="the file or folder to write")
         for option, kind in options.items():
-            command.add_argument(f"--{option}", **{"choices" if isinstance(kind, tuple) else "type": kind})
+            command.add_argument(
+                f"--{option.replace('_', '-')}", **{"choices" if isinstance(kind, tuple) else "type": kind}
+            )
     for command in writers:
         command.add_argument("--format", choices=list(WRITERS), help="by default, the one that the suffix implies")
         command.add_argument("--overwrite", action="store_true", help="replace what is there")

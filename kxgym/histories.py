@@ -15,6 +15,7 @@ from kxgym.formats import read_history
 from kxgym.formats.builder import Timeline
 from kxgym.formats.history import history_of
 from kxgym.formats.text import Reading
+from kxgym.generators.organs import liver_history, organ_history
 from kxgym.generators.saidman import monthly_history, saidman_history
 from kxgym.generators.unos_like import continued
 from kxgym.pool import Pool
@@ -23,7 +24,12 @@ from kxgym.suites import FAMILIES, pool_paths, snapshots
 
 # For each split, its first seed and its size. The UNOS-like histories go on from the pools of the same split.
 _SPLITS = {"train": (100_000, 1000), "validation": (200_000, 30), "test": (300_000, 40)}
-_STREAMS: dict[str, Callable[..., Any]] = {"saidman": saidman_history, "saidman-monthly": monthly_history}
+_STREAMS: dict[str, Callable[..., Any]] = {
+    "saidman": saidman_history,
+    "saidman-monthly": monthly_history,
+    "liver": liver_history,
+    "multi-organ": organ_history,
+}
 HISTORY_SUITES = tuple(f"{family}:{split}" for family in ("unos-like", *_STREAMS) for split in _SPLITS)
 HistorySource = History | Pool | str | os.PathLike[str]
 HistoriesSpec = HistorySource | Iterable[HistorySource]

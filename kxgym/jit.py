@@ -25,7 +25,11 @@ def _sources_key(package: str) -> str:
 
 
 def compiled(function: F) -> F:
-    """A kernel may use other kernels, and constants from any file that holds one."""
+    """A kernel may use other kernels, and constants from any file that holds one.
+
+    One that Python calls must return no named tuple and no array of records. Numba builds those by running Python code,
+    and crashes if a Ctrl-C lands in it.
+    """
     return _compile(function)
 
 

@@ -115,9 +115,9 @@ class Problem:
         from kxgym.clearing.policy import ClearingPolicy
 
         rules, seen = self.rules, self.pool.without(np.zeros(self.pool.n_edges, bool))
-        # The search for chains bounds them as if they ran in part, which holds for whole ones only above 0.
+        # The searches bound what they look for as if it ran in part, which holds for the rest only above 0.
         certain = not rules.rule.uses_acceptances and rules.edge_success_prob == 1
-        signed = rules.rule.adds_weights and (rules.partial_chains or certain)
+        signed = rules.rule.adds_weights and ((rules.partial_chains and rules.cycle_cap <= 3) or certain)
         vars(seen)["weights"] = np.array(weights if signed else np.maximum(weights, 0), np.float64)
         self.clearing = ClearingPolicy(seen, rules, self.outcomes, may_settle=True)
 
@@ -158,7 +158,7 @@ class Problem:
     def cycles(self) -> tuple[Structure, ...]:
         """Every cycle within the cap."""
         graph = self.clearing.graph
-        return tuple(tuple(e for e in row if e >= 0) for row in np.append(graph.edges, -1)[graph.cycles].tolist())
+        return tuple(tuple(e for e in row if e >= 0) for row in np.append(graph.edges, -1)[graph.every_cycle].tolist())
 
     def expected(
         self,

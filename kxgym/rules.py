@@ -12,7 +12,7 @@ from kxgym.errors import InputError, check_count, check_number
 from kxgym.pool import Pool
 from kxgym.user_code import users_object
 
-MAX_CYCLE_CAP, MAX_CHAIN_CAP = 4, 12
+MAX_CYCLE_CAP, MAX_CHAIN_CAP = 6, 12
 # A user's own rule: from the pool and the refused edges to the matching's edges.
 RuleFunction = Callable[[Pool, frozenset[int]], Iterable[int]]
 

@@ -29,8 +29,7 @@ from train.worlds import draw_world
 
 FORMAT, VERSION = "kxgym-search-data", 1
 _EXPLORATION = 0.25
-_USUAL_EDGES, _USUAL_EDGES_ABROAD = 14, 45
-_CHEAP_WIDTHS = (8,)
+_USUAL_EDGES, _USUAL_EDGES_ABROAD, _LARGE = 14, 40, 20
 _LAMBDA = 0.6
 # After a query that is worse than the best by this share, what follows says little about the best.
 _TRUST = 0.1
@@ -86,12 +85,11 @@ def gather(task: ShardTask) -> Shard:
         if not settings.pools and rng.random() * len(start.matching.edges) ** 2 > usual**2:
             continue
         # Elsewhere the aim is to be sound, for which a cheap search will do. Shared causes have more to teach.
-        rule = start.problem.rules.rule
-        cheap = abroad and not (
-            start.problem.causes and rule.adds_weights and len(start.matching.edges) < 2 * _USUAL_EDGES
-        )
-        estimator: Estimator = planned if cheap or not task.teacher else partial(estimates, task.teacher)
-        steps = _play(start, estimator, _CHEAP_WIDTHS if cheap else task.widths, rng)
+        large, problem = len(start.matching.edges) > _LARGE, start.problem
+        if abroad and (large or not problem.causes or not problem.rules.rule.adds_weights):
+            steps = _play(start, planned, (3,) if large else (8,), rng)
+        else:
+            steps = _play(start, partial(estimates, task.teacher) if task.teacher else planned, task.widths, rng)
         worth = 0.0
         for step in reversed(steps):
             # TD(λ) on the search's own surprises. Their mean is its bias; the luck of the answers is not in them.

@@ -52,7 +52,7 @@ PRESETS = {
         episodes=4,
     ),
     "broad": Preset(
-        (Round(80, (5, 2), 3, rate=6e-4), Round(160, (5, 2), 4, rate=5e-4)),
+        (Round(60, (5, 2), 3, rate=6e-4), Round(100, (5, 2), 4, rate=5e-4)),
         ppo_steps=20_480,
         validation=30,
         test=10,

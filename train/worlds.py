@@ -14,7 +14,7 @@ from train.settings import Settings
 
 _POOLS = {"usual": 0.56, "many NDDs": 0.12, "random": 0.12, "dense": 0.14, "large": 0.06}
 _RATES = {"any": 0.55, "by edge": 0.04, "simple": 0.1, "kpd": 0.05, "shared causes": 0.26}
-_UK = 0.05
+_UK = 0.06
 # Those of the suites, and of the pools that results are reported on, lie below this.
 _FIRST_SEED = 10**9
 
@@ -27,11 +27,13 @@ def draw_world(pool: Pool, settings: Settings, rng: np.random.Generator) -> Stat
     problem = dict(settings.problem)
     if problem["outcomes"] is None and problem["shared_causes"] is None and pool.probabilities is None:
         problem |= _rates(pool, rng)
-    if problem["policy"] == "max-weight" and problem["edge_success_prob"] == 1 and rng.random() < _UK:
-        problem |= (
-            {"policy": "uk", "cycle_cap": None, "chain_cap": None} if pool.n_vertices < 300 and pool.n_ndds < 8 else {}
-        )
-    return State(Problem(pool, **problem), Limits(draw_budget(settings, rng)))
+    # Among many ties, one proof can take longer than a hundred episodes. A good matching teaches as much.
+    few_ties = len(np.unique(pool.weights)) > pool.n_edges / 2 and pool.n_edges < 6000 and pool.n_ndds < 6
+    if problem["policy"] == "max-weight" and problem["edge_success_prob"] == 1 and few_ties and rng.random() < _UK:
+        problem |= {"policy": "uk", "cycle_cap": None, "chain_cap": None}
+    world = Problem(pool, **problem)
+    world.clear_by(pool.weights)
+    return State(world, Limits(draw_budget(settings, rng)))
 
 
 def _pool(usual: Pool, rng: np.random.Generator) -> Pool:
@@ -42,7 +44,7 @@ def _pool(usual: Pool, rng: np.random.Generator) -> Pool:
         vertices = int(rng.integers(30, 140))
         return erdos_renyi(vertices, rng.uniform(0.6, 3.5) / vertices, seed=seed)
     if kind == "dense":
-        return saidman(int(rng.integers(12, 64)), int(rng.integers(5)), seed=seed)
+        return saidman(int(rng.integers(12, 52)), int(rng.integers(5)), seed=seed)
     return unos_like(int(rng.integers(15, 40)), seed=seed, scale=rng.uniform(2, 3.5)) if kind == "large" else usual
 
 

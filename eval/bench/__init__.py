@@ -14,6 +14,7 @@ SECTIONS = {
     "resolve": "solvers",
     "tied": "solvers",
     "cold": "solvers",
+    "cycles": "cycles",
     "uk": "rules",
     "ties": "rules",
     "play": "scale",

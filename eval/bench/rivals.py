@@ -19,43 +19,59 @@ class Picef:
         solver.SetNumThreads(1)
         self._uses: dict[int, list[Any]] = defaultdict(list)
         self._banned: list[Any] = []
-        source, target, weight = pool.edge_source.tolist(), pool.edge_recipient.tolist(), pool.weights.tolist()
-        leaving: list[list[int]] = [[] for _ in range(pool.n_vertices)]
+        self._source, self._target = pool.edge_source.tolist(), pool.edge_recipient.tolist()
+        self._weights, self._pairs = pool.weights.tolist(), pool.n_pairs
+        self._leaving: list[list[int]] = [[] for _ in range(pool.n_vertices)]
         for edge in range(pool.n_edges):
-            if source[edge] != target[edge]:
-                leaving[source[edge]].append(edge)
-        once = [solver.Constraint(0, 1) for _ in range(pool.n_vertices)]
-
-        def variable(edges: tuple[int, ...]) -> Any:
-            chosen = solver.BoolVar("")
-            solver.Objective().SetCoefficient(chosen, sum(weight[edge] for edge in edges))
-            for edge in edges:
-                once[target[edge]].SetCoefficient(chosen, 1)
-                self._uses[edge].append(chosen)
-            return chosen
-
-        def cycles(start: int, path: tuple[int, ...]) -> Iterator[tuple[int, ...]]:
-            for edge in leaving[target[path[-1]] if path else start]:
-                if target[edge] == start:
-                    yield (*path, edge)
-                elif (
-                    len(path) + 1 < cycle_cap and target[edge] > start and all(target[e] != target[edge] for e in path)
-                ):
-                    yield from cycles(start, (*path, edge))
-
+            if self._source[edge] != self._target[edge]:
+                self._leaving[self._source[edge]].append(edge)
+        self._once = [solver.Constraint(0, 1) for _ in range(pool.n_vertices)]
         for start in range(pool.n_pairs):
-            for cycle in cycles(start, ()):
-                variable(cycle)
+            self._add_cycles(start, cycle_cap)
+        self._add_chains(chain_cap)
+        solver.Objective().SetMaximization()
+
+    def _variable(self, *edges: int) -> Any:
+        chosen = self._solver.BoolVar("")
+        self._solver.Objective().SetCoefficient(chosen, sum(self._weights[edge] for edge in edges))
+        for edge in edges:
+            self._once[self._target[edge]].SetCoefficient(chosen, 1)
+            self._uses[edge].append(chosen)
+        return chosen
+
+    def _steps_home(self, start: int, cap: int) -> dict[int, int]:
+        """For the higher vertices that have a way back to `start` within the cap, its length."""
+        home = {start: 0}
+        for steps in range(1, cap):
+            higher = (vertex for vertex in range(start + 1, self._pairs) if vertex not in home)
+            home |= {v: steps for v in higher if any(self._target[edge] in home for edge in self._leaving[v])}
+        return home
+
+    def _add_cycles(self, start: int, cap: int) -> None:
+        """Those whose lowest vertex is `start`, with a variable for each."""
+        target, home = self._target, self._steps_home(start, cap) if cap > 3 else {}
+
+        def cycles(path: tuple[int, ...]) -> Iterator[tuple[int, ...]]:
+            for edge in self._leaving[target[path[-1]] if path else start]:
+                to = target[edge]
+                if to == start:
+                    yield (*path, edge)
+                elif to > start and len(path) + 1 + home.get(to, cap if cap > 3 else 1) <= cap:
+                    yield from cycles((*path, edge)) if all(target[e] != to for e in path) else ()
+
+        for cycle in cycles(()):
+            self._variable(*cycle)
+
+    def _add_chains(self, cap: int) -> None:
         # For each vertex, the row that lets it give at this position: an NDD always may, a pair only after receiving.
-        may_give = {ndd: once[ndd] for ndd in range(pool.n_pairs, pool.n_vertices)}
-        for _ in range(chain_cap):
+        solver, may_give = self._solver, dict(enumerate(self._once[self._pairs :], self._pairs))
+        for _ in range(cap):
             following: dict[int, Any] = defaultdict(lambda: solver.Constraint(-solver.infinity(), 0))
             for vertex, row in may_give.items():
-                for edge in leaving[vertex]:
-                    row.SetCoefficient(arc := variable((edge,)), 1)
-                    following[target[edge]].SetCoefficient(arc, -1)
+                for edge in self._leaving[vertex]:
+                    row.SetCoefficient(arc := self._variable(edge), 1)
+                    following[self._target[edge]].SetCoefficient(arc, -1)
             may_give = following
-        solver.Objective().SetMaximization()
 
     def weight(self, rejected: Collection[int] = ()) -> float:
         for chosen in self._banned:
@@ -66,8 +82,37 @@ class Picef:
         settings = pywraplp.MPSolverParameters()
         settings.SetDoubleParam(settings.RELATIVE_MIP_GAP, 0.0)
         if self._solver.Solve(settings) != pywraplp.Solver.OPTIMAL:
-            raise KxgymError("the PICEF model was not solved to optimality")
+            raise KxgymError("a rival's model was not solved to optimality")
         return float(self._solver.Objective().Value())
+
+
+class Hpief(Picef):
+    """The hybrid formulation (3.3.3). Its cycles are edges by position too, in a copy of the graph for each vertex."""
+
+    def _add_cycles(self, start: int, cap: int) -> None:
+        solver, home = self._solver, self._steps_home(start, cap)
+        # For each vertex reached at this position, the row that makes it pass on what it got.
+        must_give: dict[int, Any] = {start: None}
+        for position in range(1, cap + 1):
+            following: dict[int, Any] = defaultdict(lambda: solver.Constraint(0, 0))
+            for vertex, row in must_give.items():
+                for edge in self._leaving[vertex]:
+                    if position + home.get(to := self._target[edge], cap) <= cap:
+                        arc = self._variable(edge)
+                        if row is not None:
+                            row.SetCoefficient(arc, 1)
+                        if to != start:
+                            following[to].SetCoefficient(arc, -1)
+            must_give = following
+
+
+class Pief(Hpief):
+    """The position-indexed edge formulation (3.3.1), which has cycles alone."""
+
+    def __init__(self, pool: Pool, backend: str = "SCIP", cycle_cap: int = 3, chain_cap: int = 0) -> None:
+        if chain_cap:
+            raise KxgymError("PIEF has no chains; HPIEF adds them")
+        super().__init__(pool, backend, cycle_cap, 0)
 
 
 def kep_instance(pool: Pool, rejected: Collection[int] = ()) -> Any:

@@ -19,12 +19,12 @@ _BACKENDS = {"PICEF on SCIP": "SCIP", "PICEF on CP-SAT": "CP_SAT"}
 _REJECTIONS = 6
 
 
-def _agree(name: str, pool: Pool, theirs: float, ours: float) -> None:
+def agree(name: str, pool: Pool, theirs: float, ours: float) -> None:
     if not math.isclose(theirs, ours, rel_tol=2e-6, abs_tol=1e-9):
         raise KxgymError(f"{name} found {theirs} on {pool.name}, and kxgym {ours}")
 
 
-def _test_pools(count: int) -> Sequence[Pool]:
+def held_out_pools(count: int) -> Sequence[Pool]:
     pools = load_pools("unos-like:test")[:count]
     Problem(next((pool for pool in pools if pool.n_ndds), pools[0])).clear()  # loads the compiled code
     return pools
@@ -37,7 +37,7 @@ def _resolves(pools: Sequence[Pool], seed: int, backends: dict[str, str]) -> lis
         problem, rng = Problem(pool), seeded("bench", seed, pool.fingerprint)
         rivals = {name: Picef(pool, backend) for name, backend in backends.items()}
         for name, rival in rivals.items():
-            _agree(name, pool, rival.weight(), problem.clear().weight)
+            agree(name, pool, rival.weight(), problem.clear().weight)
         rejected: frozenset[int] = frozenset()
         for _ in range(_REJECTIONS):
             edges = sorted(problem.clear(rejected).edges)
@@ -47,7 +47,7 @@ def _resolves(pools: Sequence[Pool], seed: int, backends: dict[str, str]) -> lis
             edge = edges[rng.integers(len(edges))]
             rejected |= {edge}
             for name, rival in rivals.items():
-                _agree(name, pool, timings.time(name, rival.weight, rejected), ours[edge])
+                agree(name, pool, timings.time(name, rival.weight, rejected), ours[edge])
     rows = timings.rows("kxgym")
     for row in rows[1:]:
         row["note"] = f"its mean is {row['mean_ms'] / rows[0]['p99_ms']:.0f} times our 99th percentile"
@@ -55,13 +55,13 @@ def _resolves(pools: Sequence[Pool], seed: int, backends: dict[str, str]) -> lis
 
 
 def resolve(pools: int, seed: int) -> list[Row]:
-    return _resolves(_test_pools(pools), seed, _BACKENDS)
+    return _resolves(held_out_pools(pools), seed, _BACKENDS)
 
 
 def tied(pools: int, seed: int) -> list[Row]:
     """Weights that depend on the recipient alone: each one's lowest."""
     flattened = []
-    for pool in _test_pools(pools):
+    for pool in held_out_pools(pools):
         lowest = np.full(pool.n_pairs, np.inf)
         np.minimum.at(lowest, pool.edge_recipient, pool.weights)
         flattened.append(replace(pool, weights=lowest[pool.edge_recipient].round()))
@@ -71,11 +71,11 @@ def tied(pools: int, seed: int) -> list[Row]:
 def cold(pools: int, seed: int) -> list[Row]:
     """From a pool in memory to its optimum."""
     timings, has_kep = Timings(), importlib.util.find_spec("kep_solver") is not None
-    for pool in _test_pools(pools):
+    for pool in held_out_pools(pools):
         ours = timings.time("kxgym", lambda p: Problem(p).clear().weight, pool)
         for name, backend in _BACKENDS.items():
-            _agree(name, pool, timings.time(name, lambda p, b: Picef(p, b).weight(), pool, backend), ours)
+            agree(name, pool, timings.time(name, lambda p, b: Picef(p, b).weight(), pool, backend), ours)
         if has_kep:
-            _agree("kep_solver", pool, timings.time("kep_solver, PICEF", kep_weight, kep_instance(pool)), ours)
+            agree("kep_solver", pool, timings.time("kep_solver, PICEF", kep_weight, kep_instance(pool)), ours)
     skipped = [] if has_kep else [{"name": "kep_solver", "note": "skipped: install the `bench` extra"}]
     return timings.rows("kxgym") + skipped

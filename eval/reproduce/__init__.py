@@ -21,6 +21,9 @@ EXPERIMENTS = {
     "potentials": ("programme:potentials", 30),
     "futurematch": ("programme:futurematch", 15),
     "dynamic-failures": ("programme:dynamic_failures", 10),
+    "multi-organ": ("thesis:multi_organ", 6),
+    "competing": ("thesis:competing", 2),
+    "representation": ("thesis:representation", 8),
 }
 
 

@@ -40,7 +40,7 @@ def run(task: Task) -> Row:
         **{name: mean(name) for name in ("arrived", "transplants", "sensitised", "departed")},
         "waiting": mean("arrived") - transplants - mean("departed"),
         "mean_wait": mean("waited") / transplants if transplants else None,
-        **{name: mean(name) for name in ("life_years", "chains", "calls")},
+        **{name: mean(name) for name in ("life_years", "chains", "matches", "calls")},
         "transplants_a_year": transplants / years,
         "departed_a_year": mean("departed") / years,
         "sensitised_share": sensitised / transplants if transplants and sensitised is not None else None,

@@ -31,7 +31,7 @@ PricedCuts = Sequence[tuple[OddSet, float]]
 
 
 def _is_listed(graph: Graph, column: Column) -> bool:
-    return graph.lists_chains or graph.kind(column) == CYCLE
+    return graph.lists_chains or (graph.kind(column) == CYCLE and len(column) <= graph.listed_cap)
 
 
 def _twos(graph: Graph, members: frozenset[int], column: Column) -> int:

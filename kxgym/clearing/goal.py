@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from kxgym.clearing import kernels
 from kxgym.clearing.graph import Column, Graph
 from kxgym.clearing.kernels import Floats, Ints
+from kxgym.clearing.long_cycles import Terms
 from kxgym.clearing.relaxation import Prices
 
 Labels = NDArray[np.int64]
@@ -91,11 +92,11 @@ class WeightGoal:
 
     def improving(self, live: Floats, prices: Prices, least: float) -> Ints:
         weight, charges = self._priced(prices)
-        return self.graph.improving(weight, live, prices.vertices, charges, least, self.certain)
+        return self.graph.improving(Terms(weight, self.weight, live, prices.vertices), charges, least, self.certain)
 
     def within(self, live: Floats, prices: Prices, gap: float, most: int) -> tuple[Ints, Floats] | None:
         weight, charges = self._priced(prices)
-        return self.graph.within(weight, live, prices.vertices, charges, gap, most)
+        return self.graph.within(Terms(weight, self.weight, live, prices.vertices), charges, gap, most)
 
     def tight_twos(self, live: Floats, prices: Prices) -> Iterator[list[list[int]]]:
         cycles, weight = self.graph.cycles, self._priced(prices)[0]

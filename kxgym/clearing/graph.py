@@ -9,12 +9,15 @@ from numpy.typing import NDArray
 
 from kxgym.clearing import kernels
 from kxgym.clearing.kernels import Floats, Ints
+from kxgym.clearing.long_cycles import Arcs, Terms, mark_cyclic, price_long_cycles
 from kxgym.errors import LimitError
 from kxgym.pool import Pool
 
 MAX_CYCLES = 10_000_000
 MAX_PATHS = 2e10
 _PATHS_AT_A_TIME = 3e6
+# Past these cycles and paths, those of 5 or 6 are quicker to search for. That takes time for each pair and edge.
+_WORTH_LISTING, _ALWAYS_LISTED, _MOST_SEARCHED = (300_000, 1e9), 3, 3e8
 _SEARCH_STEPS = 300_000_000
 _STEPS_BEFORE_REVISITS = 3_000_000
 _CHAINS_PER_NDD = 4
@@ -28,8 +31,8 @@ def unpadded(row: list[int]) -> Column:
 class Graph:
     """Edges in a cycle or within a chain's reach, renumbered by source. `edges[i]` is the pool's number for edge `i`.
 
-    Cycles are listed, and short chains too for a rule that `lists_chains`. Otherwise chains are found by search when
-    the LP's duals ask for them.
+    Cycles are listed up to `listed_cap`, and short chains too for a rule that `lists_chains`. The others are found by
+    search when the LP's duals ask for them.
     """
 
     def __init__(self, pool: Pool, cycle_cap: int, chain_cap: int, partial_chains: bool, lists_chains: bool) -> None:
@@ -41,9 +44,9 @@ class Graph:
         order = np.lexsort((target, source))
         self._keep(pool, order[source[order] != target[order]])
         self.distance = self._distances()
-        cycles = self._list_cycles()
-        used = self.distance[self.source] < self.chain_cap
-        used[cycles[cycles >= 0]] = True
+        cycles, cyclic = self._cycles()
+        used = (self.distance[self.source] < self.chain_cap) | cyclic
+        self._cyclic, self.listed_cap = cyclic[used], cycles.shape[1]
         renumber = np.append(np.cumsum(used) - 1, -1).astype(np.int32)
         self.cycles = renumber[cycles]
         self._keep(pool, self.edges[used])
@@ -51,10 +54,9 @@ class Graph:
         self.targets: list[int] = self.target.tolist()
         self.place = np.full(pool.n_edges, -1, np.int32)
         self.place[self.edges] = np.arange(len(self.edges))
-        self.by_target = np.argsort(self.target, kind="stable").astype(np.int32)
-        self.first_in = np.searchsorted(self.target[self.by_target], np.arange(self.vertices + 1))
+        self.by_target, self.first_in = self._by_target()
         self._bounds = np.zeros((self.chain_cap + 1, self.vertices))
-        room = self.pairs + pool.n_ndds * _CHAINS_PER_NDD + 1
+        room = self.pairs * (1 + cycle_cap - self.listed_cap) + pool.n_ndds * _CHAINS_PER_NDD + 1
         self._found, self._gains = np.empty((room, self.width), np.int32), np.empty(room)
 
     def _keep(self, pool: Pool, edges: NDArray[np.int64]) -> None:
@@ -72,13 +74,45 @@ class Graph:
             distance[reached] = np.minimum(distance[reached], k + 1)
         return distance
 
-    def _list_cycles(self) -> Ints:
-        cap = self.cycle_cap
+    def _by_target(self) -> tuple[Ints, NDArray[np.int64]]:
+        order = np.argsort(self.target, kind="stable").astype(np.int32)
+        return order, np.searchsorted(self.target[order], np.arange(self.vertices + 1))
+
+    def _cycles(self) -> tuple[Ints, NDArray[np.bool_]]:
+        """All the cycles if they can be listed, and else the short ones; and the edges that lie in any cycle."""
+        cap, cyclic = self.cycle_cap, np.zeros(len(self.edges), bool)
+        try:
+            cycles = self._list_cycles(cap, *((MAX_CYCLES, MAX_PATHS) if cap <= 4 else _WORTH_LISTING))
+            cyclic[cycles[cycles >= 0]] = True
+        except LimitError:
+            if cap <= _ALWAYS_LISTED:
+                raise
+            if self.pairs * len(self.edges) > _MOST_SEARCHED:
+                raise LimitError(f"the pool is too large to search for cycles of {cap}: lower the cycle cap") from None
+            cycles = self._list_cycles(_ALWAYS_LISTED, MAX_CYCLES, MAX_PATHS)
+            by_target, first_in = self._by_target()
+            for low, high in self._in_turns():
+                mark_cyclic(Arcs(self.source, self.target, self.first, first_in, by_target), low, high, cap, cyclic)
+        return cycles, cyclic
+
+    def _in_turns(self) -> list[tuple[int, int]]:
+        """The pairs, a few at a time, so that Ctrl-C gets its turn."""
+        step = int(_PATHS_AT_A_TIME // (len(self.edges) + 1)) + 1
+        return [(low, min(low + step, self.pairs)) for low in range(0, self.pairs, step)]
+
+    @property
+    def every_cycle(self) -> Ints:
+        """For those who cannot do with a part."""
+        if self.listed_cap < self.cycle_cap:
+            raise LimitError(f"the cycles of up to {self.cycle_cap} are too many to list: lower the cycle cap")
+        return self.cycles
+
+    def _list_cycles(self, cap: int, most: float, most_paths: float) -> Ints:
         advice = "lower the cycle cap" if cap > 2 else "split the pool"
         paths = np.ones(self.vertices)
         for _ in range(cap - 1):
             paths = np.bincount(self.source, paths[self.target], self.vertices).astype(np.float64)
-        if paths.sum() > MAX_PATHS:
+        if paths.sum() > most_paths:
             raise LimitError(f"the pool is too dense to search for cycles of {cap}: {advice}")
         cycles, count, start = np.empty((1024, cap), np.int32), 0, 0
         each_edge = np.arange(len(self.target), dtype=np.int32).reshape(-1, 1)
@@ -90,10 +124,10 @@ class Graph:
             now = kernels.list_cycles(
                 start, end, self.first, self.source, self.target, first_in, by_target, cycles, count
             )
-            if now > MAX_CYCLES:
-                raise LimitError(f"the pool has more than {MAX_CYCLES:,} cycles of up to {cap}: {advice}")
+            if now > most:
+                raise LimitError(f"the pool has more than {most:,} cycles of up to {cap}: {advice}")
             if now > len(cycles):
-                cycles = np.resize(cycles, (min(2 * now, MAX_CYCLES), cap))
+                cycles = np.resize(cycles, (min(2 * now, int(most)), cap))
             else:
                 count, start = now, end
         return cycles[:count]
@@ -102,7 +136,7 @@ class Graph:
     def matchable_edges(self) -> NDArray[np.int64]:
         """Like `edges`, less the few that a chain could reach only by way of their own recipient."""
         keep = self.distance[self.source] <= np.minimum(self.distance[self.target], self.chain_cap - 1)
-        keep[self.cycles[self.cycles >= 0]] = True
+        keep |= self._cyclic
         givers, first_in = self.source[self.by_target], self.first_in.astype(np.int32)
         for edge in np.flatnonzero(~keep).tolist():
             goal, avoid = self.sources[edge], self.targets[edge]
@@ -168,16 +202,17 @@ class Graph:
     def outgoing(self, vertex: int) -> Ints:
         return np.arange(self.first[vertex], self.first[vertex + 1], dtype=np.int32)
 
-    def improving(
-        self, weight: Floats, live: Floats, duals: Floats, penalty: Floats, floor: float, certain: bool
-    ) -> Ints:
+    def improving(self, terms: Terms, penalty: Floats, floor: float, certain: bool) -> Ints:
         """Some columns with reduced gain above `floor`, or none if there is none. Valid until the next call.
 
         Where every edge is `certain`, a slow search may return walks that revisit a vertex. They weaken the LP to
         PICEF's bound, but can never be in an integral solution.
         """
-        out, gains = self._found, self._gains
+        out, gains, (weight, _, live, duals) = self._found, self._gains, terms
         count = kernels.price_cycles(self.cycles, self.target, weight, live, duals, penalty, floor, False, out, gains)
+        # Long cycles are dear to find, so they wait until the short ones have run out.
+        if not count and (count := self._long_cycles(terms, floor, False, out, gains, count)) < 0:
+            raise LimitError("the search for cycles passed its limit: lower the cycle cap")
         if not self.chain_cap:
             return out[:count]
         kernels.chain_bounds(self.first, self.target, self.distance, weight, live, duals, self._bounds)
@@ -187,16 +222,26 @@ class Graph:
                 return out[: max(total, count)]
         raise LimitError("the search for chains passed its limit: lower the chain cap")
 
-    def within(
-        self, weight: Floats, live: Floats, duals: Floats, penalty: Floats, gap: float, most: int
-    ) -> tuple[Ints, Floats] | None:
+    def within(self, terms: Terms, penalty: Floats, gap: float, most: int) -> tuple[Ints, Floats] | None:
         """Every column with reduced gain above `-gap`, and its gain; None if there are `most` or more."""
         out, gains = np.empty((most, self.width), np.int32), np.empty(most)
+        weight, _, live, duals = terms
         count = kernels.price_cycles(self.cycles, self.target, weight, live, duals, penalty, -gap, True, out, gains)
-        if self.chain_cap:
+        count = self._long_cycles(terms, -gap, True, out, gains, count)
+        if self.chain_cap and count >= 0:
             kernels.chain_bounds(self.first, self.target, self.distance, weight, live, duals, self._bounds)
             count = self._chains(weight, live, duals, False, -gap, 0, _SEARCH_STEPS, out, gains, count)
         return (out[:count], gains[:count]) if 0 <= count < most else None
+
+    def _long_cycles(self, terms: Terms, floor: float, every: bool, out: Ints, gains: Floats, count: int) -> int:
+        for length in range(self.listed_cap + 1, self.cycle_cap + 1):
+            arcs = Arcs(self.source, self.target, self.first, self.first_in, self.by_target)
+            for low, high in self._in_turns():
+                if 0 <= count < len(out):
+                    count = price_long_cycles(
+                        arcs, terms, low, high, length, floor, every, _SEARCH_STEPS, out, gains, count
+                    )
+        return count
 
     def _chains(
         self, weight: Floats, live: Floats, duals: Floats, revisit: bool, floor: float, quota: int, steps: int,

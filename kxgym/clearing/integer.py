@@ -14,6 +14,7 @@ from kxgym.clearing.kernels import Floats, Ints
 from kxgym.clearing.relaxation import Relaxation
 from kxgym.errors import LimitError
 
+OPTIMAL = pywraplp.Solver.OPTIMAL
 _SCIP = "presolving/maxrounds=0\npresolving/maxrestarts=0\nmisc/catchctrlc=FALSE\n"
 
 
@@ -70,7 +71,7 @@ def _pack(
         return [], np.inf
     if status in (pywraplp.Solver.FEASIBLE, pywraplp.Solver.NOT_SOLVED):
         raise deadline.missed()
-    if status != pywraplp.Solver.OPTIMAL:
+    if status != OPTIMAL:
         raise LimitError("the integer solver failed, most likely because the weights span too many orders of magnitude")
     return [
         c for c, variable in zip(columns, variables, strict=True) if variable.solution_value() > 0.5

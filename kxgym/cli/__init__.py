@@ -78,7 +78,7 @@ FLAGS: dict[str, dict[str, Any]] = {
     },
     "ties": {"type": whole(0), "default": 0, "metavar": "N", "help": "which tie-break the policy uses (default: 0)"},
     "worth": {"choices": WORTHS, "default": "weight", "help": "what screening maximises (default: weight)"},
-    "cycle-cap": {"type": int, "metavar": "N", "help": "the longest cycle, 2 to 4 (default: 3)"},
+    "cycle-cap": {"type": int, "metavar": "N", "help": "the longest cycle, 2 to 6 (default: 3)"},
     "chain-cap": {"type": int, "metavar": "N", "help": "transplants in a chain, 0 to 12 (default: 4, or 2 under uk)"},
     "whole-chains": {"action": "store_true", "help": "one failure cancels a whole chain"},
     "fairness": {"type": float, "default": 1.0, "help": "beta or alpha of a fair policy (default: 1)"},
@@ -325,7 +325,13 @@ def run(parser: argparse.ArgumentParser, argv: Sequence[str] | None) -> int:
         tell(f"error: {error}")
     except MemoryError:
         tell("error: out of memory: lower the cycle cap, the chain cap or the budget")
-    except KeyboardInterrupt:
+    except (KeyboardInterrupt, SystemError) as error:
+        # A Ctrl-C that lands while Numba hands back an array comes wrapped in SystemErrors.
+        cause: BaseException | None = error
+        while isinstance(cause, SystemError):
+            cause = cause.__cause__
+        if not isinstance(cause, KeyboardInterrupt):
+            raise
         tell("interrupted")
         return 130
     finally:

@@ -33,19 +33,19 @@ def saidman(pairs: int = 64, ndds: int = 0, *, seed: int = 0, crossmatched: bool
     ndds = check_count("the number of NDDs", ndds, 0, MAX_PAIRS)
     # About half of all couples are incompatible, so this many never run out.
     couples = np.arange(10 * pairs + 200)
-    couples = couples[_couples(seed, couples).incompatible][:pairs]
+    couples = couples[couples_of(seed, couples).incompatible][:pairs]
     ids = np.arange(1, pairs + ndds + 1)
     return _pool(f"saidman-{pairs}-{seed}", seed, couples, np.arange(ndds), ids - 1, ids, crossmatched)
 
 
-class _Couples(NamedTuple):
+class Couples(NamedTuple):
     patient: NDArray[np.int64]
     donor: NDArray[np.int64]
     pra: NDArray[np.float64]
     incompatible: Mask
 
 
-def _couples(seed: int, numbers: NDArray[np.int64]) -> _Couples:
+def couples_of(seed: int, numbers: NDArray[np.int64]) -> Couples:
     def draw(name: str) -> NDArray[np.float64]:
         return uniform("saidman", seed, name, numbers)
 
@@ -53,14 +53,14 @@ def _couples(seed: int, numbers: NDArray[np.int64]) -> _Couples:
     pra = _PRA_LEVELS[pick(draw("pra"), _PRA_SHARES)]
     # As in PrefLib's pools, a wife's raised PRA holds against every donor, not her husband alone.
     pra = np.where(draw("wife") < _WIFE, 1 - _WIFE_COMPATIBILITY * (1 - pra), pra)
-    return _Couples(patient, donor, pra, ~abo_compatible(donor, patient) | (draw("own") < pra))
+    return Couples(patient, donor, pra, ~abo_compatible(donor, patient) | (draw("own") < pra))
 
 
 def _pool(
     name: str, seed: int, couples: People, ndds: People, keys: People, numbers: People, crossmatched: bool = True
 ) -> Pool:
     """`keys` and `numbers` have, for each pair and then each NDD, the key of their crossmatches and their id."""
-    (patient, donor, pra, _), pairs, ids = _couples(seed, couples), len(couples), list(map(str, numbers.tolist()))
+    (patient, donor, pra, _), pairs, ids = couples_of(seed, couples), len(couples), list(map(str, numbers.tolist()))
     donor = np.append(donor, pick(uniform("saidman", seed, "ndd", ndds), _BLOOD_SHARES))
     joined = abo_compatible(donor[:, None], patient)
     if crossmatched:
@@ -92,7 +92,7 @@ class SaidmanHistory(Stream):
         ndd, chance = self.is_ndd(people), uniform("saidman", self.seed, "arrival", people)
         rate = np.where(ndd, self.ndds / _NDD_PLACES, self.pairs / _INCOMPATIBLE / (_MIGHT_COME - _NDD_PLACES))
         people = people[chance < rate]
-        return people[self.is_ndd(people) | _couples(self.seed, people).incompatible]
+        return people[self.is_ndd(people) | couples_of(self.seed, people).incompatible]
 
     def is_ndd(self, people: People) -> Mask:
         return people % PLACES < _NDD_PLACES

@@ -33,7 +33,11 @@ class Stream(History):
 
     def leaving(self, run: int, people: People) -> Mask:
         there_before = (self.arrived(people) < run) & (run > 0)
-        return there_before & (uniform(self.seed, "departure", self.first_round + run - 1, people) < self.departure)
+        draws = uniform(self.seed, "departure", self.first_round + run - 1, people)
+        return there_before & (draws < self.chance_to_leave(people))
+
+    def chance_to_leave(self, people: People) -> NDArray[np.float64] | float:
+        return self.departure
 
     def arrived(self, people: People) -> NDArray[np.int64]:
         return people // PLACES - self.first_round

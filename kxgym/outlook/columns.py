@@ -62,8 +62,8 @@ EDGE = _group(
 
 
 @compiled
-def describe_edges(shown: Shown, chances: Chances, facts: Facts) -> Records:
-    rows, source, target, scale = np.zeros(len(shown.edge), EDGE), facts.ends.source, facts.ends.target, facts.scale
+def describe_edges(shown: Shown, chances: Chances, facts: Facts, rows: Records) -> None:
+    source, target, scale = facts.ends.source, facts.ends.target, facts.scale
     for n, edge in enumerate(shown.edge):
         row, structures, number = rows[n], shown.structures, shown.structure[n]
         structure = edges_of(structures, number)
@@ -85,7 +85,6 @@ def describe_edges(shown: Shown, chances: Chances, facts: Facts) -> Records:
         for other in facts.rejected:
             row.refused_in += (target[other] == target[edge]) / 2
             row.refused_out += (source[other] == source[edge]) / 2
-    return rows
 
 
 # Once for what a refusal drops, and once for what it adds.
@@ -94,8 +93,7 @@ STAYS = _group("donor_stays recipient_stays")
 
 
 @compiled
-def describe_swaps(queries: Queries, chances: Chances, facts: Facts) -> tuple[Records, Records]:
-    sides, stays = np.zeros((len(queries.edge), 2), SIDE), np.zeros(len(queries.edge), STAYS)
+def describe_swaps(queries: Queries, chances: Chances, facts: Facts, sides: Records, stays: Records) -> None:
     structures, source, target, scale = queries.structures, facts.ends.source, facts.ends.target, facts.scale
     for n, asked in enumerate(queries.edge):
         for number in range(queries.own[n] + 1, queries.end[n]):
@@ -123,7 +121,6 @@ def describe_swaps(queries: Queries, chances: Chances, facts: Facts) -> tuple[Re
                 side.best_gamble = max(side.best_gamble, 4 * accept - 2 * lost)
                 in_degree, _, _, _ = facts.degrees[facts.place[edge]]
                 side.weak_degree += weakness * in_degree
-    return sides, stays
 
 
 QUERY = _group(
@@ -133,8 +130,10 @@ QUERY = _group(
 
 
 @compiled
-def describe_queries(plan: Plan, interplay: Interplay, forecast: Forecast, budget: int, scale: float) -> Records:
-    rows, gains, best_worth, best_gain = np.zeros(len(plan.gain), QUERY), plan.gain, 0.0, -np.inf
+def describe_queries(
+    plan: Plan, interplay: Interplay, forecast: Forecast, budget: int, scale: float, rows: Records
+) -> None:
+    gains, best_worth, best_gain = plan.gain, 0.0, -np.inf
     for i in range(len(rows)):
         best_worth, best_gain = max(best_worth, plan.worth[i]), max(best_gain, gains[i])
     for i, row in enumerate(rows):
@@ -156,7 +155,19 @@ def describe_queries(plan: Plan, interplay: Interplay, forecast: Forecast, budge
             if interplay.drops[j, i] and not interplay.brings[j, i]:
                 row.threat += 2 * forecast.chance[j] * forecast.refusal[j]
         row.chance_asked, row.gain_when_asked = forecast.chance[i], 4 * forecast.gain[i] / scale
-    return rows
+
+
+class Groups(NamedTuple):
+    """The columns of some edges, in their order."""
+
+    edges: Records
+    sides: Records
+    stays: Records
+    queries: Records
+
+
+def empty_groups(count: int) -> Groups:
+    return Groups(np.zeros(count, EDGE), np.zeros((count, 2), SIDE), np.zeros(count, STAYS), np.zeros(count, QUERY))
 
 
 def names_of(group: np.dtype[Any], prefix: str = "") -> tuple[str, ...]:

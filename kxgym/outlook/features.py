@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import operator
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -11,9 +10,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kxgym.jit import compiled
+from kxgym.outlook.columns import (
+    EDGE,
+    Facts,
+    Groups,
+    Records,
+    Shown,
+    describe_edges,
+    describe_queries,
+    describe_swaps,
+    empty_groups,
+)
 from kxgym.outlook.columns import NODE_FEATURES as NODE_FEATURES
-from kxgym.outlook.columns import Facts, Records, Shown, describe_edges, describe_queries, describe_swaps
-from kxgym.outlook.interplay import Ends, Forecast, Interplay, greedy_forecast, interplay_of
+from kxgym.outlook.interplay import Ends, Interplay, greedy_forecast, interplay_of
 from kxgym.outlook.queries import Chances, Queries, edges_of, structures_of
 from kxgym.outlook.spending import Outlook, Plan
 from kxgym.state import State
@@ -53,8 +62,8 @@ def askable_view(outlook: Outlook) -> View:
 def _askable_view(outlook: Outlook, facts: Facts) -> View:
     state, count, scale = outlook.state, len(outlook.edges), facts.scale
     matching, budget = state.matching, state.budget_left
-    groups, links, forecast = _describe(outlook.queries, outlook.chances, outlook.plan, facts, budget)
-    chances = forecast.chance.tolist()
+    groups = empty_groups(count)
+    links, gained, spent = _describe(outlook.queries, outlook.chances, outlook.plan, facts, budget, groups)
     context = {
         "budget": min(budget, 30) / 10,
         "inverse_budget": 1 / max(budget, 1),
@@ -64,8 +73,8 @@ def _askable_view(outlook: Outlook, facts: Facts) -> View:
         "matched": math.log1p(len(matching.edges)) / 2,
         "chains": math.log1p(len(matching.chains)),
         "value_share": state.value / (scale * max(len(matching.edges), 1)),
-        "greedy_worth": sum(map(operator.mul, chances, forecast.gain.tolist())) / scale / 2,
-        "greedy_spends": sum(chances) / max(budget, 1),
+        "greedy_worth": gained / scale / 2,
+        "greedy_spends": spent / max(budget, 1),
         "askable_per_query": math.log1p(count / max(budget, 1)),
     }
     bounded = [min(max(context[name], -FEATURE_BOUND), FEATURE_BOUND) for name in CONTEXT_FEATURES]
@@ -104,7 +113,8 @@ def view_of(outlook: Outlook) -> View:
     shown = Shown(edges, numbers, is_matched > 0, False, structures_of(list(structures)))
     new = np.array([pair for pair in pairs if pair[0] >= count or pair[1] >= count], np.int64).reshape(-1, 3).T
     links = np.hstack([view.links, new, [new[1], new[0], new[2] + 1]])
-    nodes = np.vstack([view.nodes, _nodes([describe_edges(shown, outlook.chances, facts)])])
+    describe_edges(shown, outlook.chances, facts, rows := np.zeros(len(edges), EDGE))
+    nodes = np.vstack([view.nodes, _nodes([rows])])
     return replace(view, edges=list(slots), nodes=nodes, links=links)
 
 
@@ -139,20 +149,20 @@ def _facts(state: State) -> Facts:
 
 @compiled
 def _describe(
-    queries: Queries, chances: Chances, plan: Plan, facts: Facts, budget: int
-) -> tuple[tuple[Records, ...], NDArray[np.int64], Forecast]:
-    """The groups of columns in their order, the links, and the forecast, in one call because each has a cost."""
+    queries: Queries, chances: Chances, plan: Plan, facts: Facts, budget: int, groups: Groups
+) -> tuple[NDArray[np.int64], float, float]:
+    """Fills in the `groups`. Returns the links, and what a greedy agent is forecast to gain and to spend."""
     interplay, refusal = interplay_of(queries, chances, facts.ends), np.empty(len(queries.edge))
     for i, edge in enumerate(queries.edge):
         refusal[i] = chances.refusal[edge]
-    forecast = greedy_forecast(interplay, plan.gain, refusal, budget)
+    forecast, gained, spent = greedy_forecast(interplay, plan.gain, refusal, budget), 0.0, 0.0
+    for i in range(len(refusal)):
+        gained, spent = gained + forecast.chance[i] * forecast.gain[i], spent + forecast.chance[i]
     shown = Shown(queries.edge, queries.own, np.ones(len(refusal), np.bool_), True, queries.structures)
-    sides, stays = describe_swaps(queries, chances, facts)
-    groups = (
-        describe_edges(shown, chances, facts), sides, stays,
-        describe_queries(plan, interplay, forecast, budget, facts.scale),
-    )  # fmt: skip
-    return groups, _links(queries, interplay, facts.ends), forecast
+    describe_edges(shown, chances, facts, groups.edges)
+    describe_swaps(queries, chances, facts, groups.sides, groups.stays)
+    describe_queries(plan, interplay, forecast, budget, facts.scale, groups.queries)
+    return _links(queries, interplay, facts.ends), gained, spent
 
 
 @compiled

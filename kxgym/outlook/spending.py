@@ -69,7 +69,7 @@ class Outlook:
 def look_ahead(state: State, swaps: Swaps) -> Outlook:
     queries, chances = queries_of(state, swaps), chances_of(state)
     evidence = _evidence(state, swaps, queries, chances) if state.problem.causes else np.zeros(len(queries.edge))
-    plan = _plan(queries, chances, evidence, min(state.budget_left, _HORIZON))
+    plan = _planned(queries, chances, evidence, min(state.budget_left, _HORIZON))
     return Outlook(state, swaps, queries.edge.tolist(), queries, chances, evidence, plan)
 
 
@@ -79,13 +79,17 @@ def _evidence(state: State, swaps: Swaps, queries: Queries, chances: Chances) ->
     for edge in queries.edge.tolist():
         after = [*(s for s in state.matching.structures if s not in swaps[edge].dropped), *swaps[edge].added]
         found.append(problem.expected(after, state.accepted, rejected=state.rejected | {edge}) - state.value)
-    return np.array(found, np.float64) - _plan(queries, chances, np.zeros(len(found)), 0).reject
+    return np.array(found, np.float64) - _planned(queries, chances, np.zeros(len(found)), 0).reject
+
+
+def _planned(queries: Queries, chances: Chances, evidence: Floats, budget: int) -> Plan:
+    _plan(queries, chances, evidence, budget, plan := Plan._make(np.zeros((len(Plan._fields), len(evidence)))))
+    return plan
 
 
 @compiled
-def _plan(queries: Queries, chances: Chances, evidence: Floats, budget: int) -> Plan:
+def _plan(queries: Queries, chances: Chances, evidence: Floats, budget: int, plan: Plan) -> None:
     count, groups = len(queries.edge), _groups(queries)
-    plan = Plan(np.zeros(count), np.zeros(count), np.zeros(count), np.zeros(count), np.zeros(count))
     steps = _Steps(np.zeros((count, 1 << _GROUP)), np.zeros((count, 1 << _GROUP)))
     promise, refusal = np.full(len(groups) - 1, -np.inf), np.empty(count)
     for g in range(len(promise)):
@@ -104,7 +108,6 @@ def _plan(queries: Queries, chances: Chances, evidence: Floats, budget: int) -> 
             if other != g:
                 later = _spend(steps, refusal, groups[other], groups[other + 1], later, unused)
         _spend(steps, refusal, groups[g], groups[g + 1], later, plan.worth)
-    return plan
 
 
 @compiled

@@ -9,7 +9,7 @@ from ortools.linear_solver import pywraplp
 
 from kxgym.clearing.deadline import Deadline
 from kxgym.clearing.graph import Graph, unpadded
-from kxgym.clearing.integer import run_scip, scip
+from kxgym.clearing.integer import OPTIMAL, run_scip, scip
 from kxgym.errors import LimitError
 from kxgym.pool import Pool
 from kxgym.programme.history import Mask
@@ -32,7 +32,7 @@ def bridged_offers(pool: Pool, rules: Rules, free: Mask, delay: int, deadline: D
     # The variables of a vertex, by run and position: that bring it a kidney, and that pass one on.
     into: dict[int, dict[tuple[int, int], list[pywraplp.Variable]]] = defaultdict(lambda: defaultdict(list))
     onward: dict[int, dict[tuple[int, int], list[pywraplp.Variable]]] = defaultdict(lambda: defaultdict(list))
-    for row in graph.cycles.tolist():
+    for row in graph.every_cycle.tolist():
         edges = graph.edges[list(unpadded(row))].tolist()
         if (together := usable[:, edges].all(axis=1)).any():
             cycles[int(together.argmax()), tuple(edges)] = chosen = solver.BoolVar("")
@@ -54,7 +54,7 @@ def bridged_offers(pool: Pool, rules: Rules, free: Mask, delay: int, deadline: D
             before = [(run, position - 1)] if position else [key for key in into[giver] if key[0] + delay < run]
             solver.Add(solver.Sum(group) <= solver.Sum([chosen for key in before for chosen in into[giver][key]]))
     solver.Maximize(solver.Sum([chosen for group in takes.values() for chosen in group]))
-    if run_scip(solver, deadline) != pywraplp.Solver.OPTIMAL:
+    if run_scip(solver, deadline) != OPTIMAL:
         raise deadline.missed()
     offers = [(run, list(edges)) for (run, edges), chosen in cycles.items() if chosen.solution_value() > 0.5]
     ending: dict[int, list[int]] = {}

@@ -58,6 +58,7 @@ class Tally:
     waited: int = 0
     life_years: float = 0.0
     chains: int = 0
+    matches: int = 0
     calls: int = 0
     by_run: list[int] = field(default_factory=list)
 
@@ -172,7 +173,8 @@ class Programme:
 
     def offer(self, structures: Iterable[Structure]) -> list[Link]:
         """Offer these cycles and chains, and let time pass to the next match run. Returns the transplants meanwhile."""
-        self._offers += self._offers_of(list(structures))
+        self._offers += (offers := self._offers_of(list(structures)))
+        self.tally.matches += sum(len(offer.gifts) for offer in offers)
         done: list[Link] = []
         while True:
             before = len(done)

@@ -7,7 +7,7 @@ from kxgym import InputError, Problem
 @pytest.mark.parametrize(
     "settings, message",
     [
-        ({"cycle_cap": 5}, "cycle cap"),
+        ({"cycle_cap": 7}, "cycle cap"),
         ({"chain_cap": -1}, "chain cap"),
         ({"policy": "best"}, "unknown policy"),
         ({"outcomes": "kpd"}, "sensitisation"),

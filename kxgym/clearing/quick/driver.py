@@ -48,7 +48,8 @@ class QuickSearch:
 
     @staticmethod
     def suits(graph: Graph) -> bool:
-        return len(graph.edges) > 0 and graph.vertices <= _MOST_VERTICES and len(graph.cycles) <= _MOST_CYCLES
+        small = graph.vertices <= _MOST_VERTICES and len(graph.cycles) <= _MOST_CYCLES
+        return small and len(graph.edges) > 0 and graph.listed_cap == graph.cycle_cap
 
     @property
     def is_crowded(self) -> bool:
@@ -84,9 +85,10 @@ class QuickSearch:
                 some = open_[start : start + at_a_time]
                 banned = (market.live[edges[some]] == 0) & (live[edges[some]] > 0)
                 values, allowed = best[some], np.where(banned, 0, chances[some])
-                sizes = search.try_changes(
+                sizes = np.full(len(some), search.TOO_HARD, np.int32)
+                search.try_changes(
                     self._lp, market, self._anchor, self._trail, edges[some], allowed, values, not start,
-                    self._pivots, out,
+                    self._pivots, out, sizes,
                 )  # fmt: skip
                 if self._lp.counts[0]["pivots_left"] < 0:
                     raise GaveUpError

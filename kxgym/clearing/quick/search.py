@@ -91,15 +91,14 @@ def chosen_columns(lp: Lp, out: Ints) -> int:
 @compiled
 def try_changes(
     lp: Lp, market: Market, anchor: Anchor, trail: Trail, edges: Ints, chances: Floats, best: Floats, anew: bool,
-    pivots: int, out: Ints,
-) -> Ints:  # fmt: skip
+    pivots: int, out: Ints, sizes: Ints,
+) -> None:  # fmt: skip
     """For each edge at its new chance, look for a matching that beats `best`, and write it to a row of `out`.
 
-    The LP must be at its optimum, which becomes the anchor if `anew`. Returns each matching's size.
+    The LP must be at its optimum, which becomes the anchor if `anew`. `sizes` gets each matching's size.
     """
     if anew:
         set_anchor(lp, market, anchor)
-    sizes = np.full(len(edges), TOO_HARD, np.int32)
     save(lp, trail.saved, 0)
     own = np.empty(out.shape[1], np.int32)
     own = own[: chosen_columns(lp, own)]
@@ -117,7 +116,6 @@ def try_changes(
         if lp.counts[0].pivots_left < 0:
             break
         _back_to(lp, market, trail, 0, depth)
-    return sizes
 
 
 @compiled

@@ -1,7 +1,8 @@
-
 """The planners' view of a state, against what the solver and the model say."""
 
 import doctest
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -13,7 +14,7 @@ from kxgym.outlook.features import LINK_TYPES, NODE_FEATURES, view_of
 from kxgym.outlook.repair import repaired_swaps
 from kxgym.outlook.spending import look_ahead
 from kxgym.outlook.swaps import solved_swaps
-from tests.truth import random_pool
+from tests.truth import ROOT, random_pool
 
 
 def midway(seed, budget, **rules):
@@ -101,3 +102,21 @@ def test_features_and_links_mean_what_they_are_called(seed):
 
 def test_the_worked_example():
     assert doctest.testmod(kxgym.outlook) == (0, 8)
+
+
+def test_a_ctrl_c_in_compiled_code_does_not_crash_python():
+    code = """if True:
+        import signal, agents, kxgym
+        state = kxgym.State(kxgym.Problem(kxgym.saidman(20, 2)))
+        from kxgym.envs.prescreen.observer import PreScreenObserver
+        (observer := PreScreenObserver()).see(state)
+        signal.signal(signal.SIGALRM, signal.default_int_handler)
+        for press in range(600):
+            try:
+                signal.setitimer(signal.ITIMER_REAL, 3e-4 + press % 97 * 1e-5)
+                while signal.getitimer(signal.ITIMER_REAL)[0]:
+                    observer.see(state)
+            except (KeyboardInterrupt, SystemError):
+                pass
+    """
+    assert subprocess.run([sys.executable, "-c", code], cwd=ROOT).returncode == 0

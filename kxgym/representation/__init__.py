@@ -1,0 +1,1 @@
+"""A pool as short vectors of conflict bits (Dickerson's thesis, chapter 4)."""
