@@ -23,6 +23,8 @@ SECTIONS = {
     "scale": "scale",
     "memory": "scale",
     "programme": "programme",
+    "grid": "quality",
+    "optimum": "quality",
 }
 
 

@@ -19,6 +19,8 @@ from kxgym import Limits, Pool, Problem, State
 from kxgym.hashing import seeded
 
 Triple = tuple[float, float, float]
+# For each pick of UCT, which has 10 to 40 edges to choose among. The paper gave it 20 to 60 minutes.
+_SIMULATIONS = 500
 
 
 def cell(name: str, paper: float | None, ours: float | None) -> Row:
@@ -39,17 +41,18 @@ class _SearchOnce(SingleStageAgent):
     """Single-stage UCT run once for a pool, as in the paper, and not again for each episode."""
 
     seed: int
+    simulations: int
     deterministic = True
 
     def select(self, state: State, rng: np.random.Generator) -> list[int]:
-        # The paper gave its search 20 to 60 minutes a pick.
-        return SingleMcts(simulations=30, depth=1, samples=16, exact=4).select(state, seeded("uct", self.seed))
+        search = SingleMcts(self.simulations, depth=1, samples=16, exact=4)
+        return search.select(state, seeded("uct", self.seed))
 
 
-def single_stage_agent(method: str, seed: int) -> Any:
+def single_stage_agent(method: str, seed: int, simulations: int = _SIMULATIONS) -> Any:
     """The agent behind a method's name in the paper's tables."""
     agents = {
-        "mcts": _SearchOnce(seed),
+        "mcts": _SearchOnce(seed, simulations),
         "greedy": "single-greedy:forced=true:samples=64:exact=6",
         "random": "single-random",
     }
@@ -63,11 +66,12 @@ def at_iiab_budget(
     settings: dict[str, Any],
     seed: int,
     executor: Executor,
+    simulations: int = _SIMULATIONS,
 ) -> list[Row]:
     """Each method with as many queries as IIAB takes on each pool."""
     budgets = [Limits(len(Problem(pool, **settings).clear().edges)) for pool in pools]
     tasks = [
-        Task(pool, single_stage_agent(method, seed), method, Settings(limits, 30, seed, settings))
+        Task(pool, single_stage_agent(method, seed, simulations), method, Settings(limits, 30, seed, settings))
         for pool, limits in zip(pools, budgets, strict=True)
         for method in paper
     ]

@@ -52,5 +52,5 @@ def single_stage(pools: int, seed: int, executor: Executor) -> list[Row]:
     cells = []
     for vertices, rows in _TABLE_3.items():
         paper = dict(zip(_METHODS, rows, strict=True))
-        cells += at_iiab_budget(f"n{vertices}-", paper, _graphs(vertices, pools, seed), _SETTINGS, seed, executor)
+        cells += at_iiab_budget(f"n{vertices}-", paper, _graphs(vertices, pools, seed), _SETTINGS, seed, executor, 30)
     return cells

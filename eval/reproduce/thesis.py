@@ -9,11 +9,23 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agents.programme.baselines import Myopic
 from eval.executor import Executor
 from eval.reproduce.cells import cell, run
 from eval.scoring.task import Row, Task
 from eval.settings import Settings
-from kxgym import Donor, Limits, Pool, Problem, Recipient, load_pools, represent, saidman, unos_like_history
+from kxgym import (
+    Donor,
+    Limits,
+    Pool,
+    Problem,
+    ProgrammeState,
+    Recipient,
+    load_pools,
+    represent,
+    saidman,
+    unos_like_history,
+)
 from kxgym.generators.organs import organ_history
 from kxgym.hashing import seeded
 from kxgym.programme.competing import loss, passing_through, stays
@@ -21,7 +33,7 @@ from kxgym.programme.history import RecordedHistory
 
 # Tables D.4 to D.6, where half of the kidney patients' donors would give a liver.
 _COMBINED_GAINS = {0.5: 19.32, 0.7: 18.78, 0.9: 21.75}
-_ORGAN_SCALE = 0.15
+_ORGAN_SCALE = 0.1
 SHARES = (0.0, 0.25, 0.5, 0.75, 1.0)
 MARKETS = ("abstract", "saidman-2", "saidman-3", "unos-like-2", "unos-like-3")
 _RATE, _PAIRS = 100, 800
@@ -32,15 +44,22 @@ def _seeds(count: int, seed: int) -> range:
     return range((seed + 1) * 10**6, (seed + 1) * 10**6 + count)
 
 
+class _MostTransplants(Myopic):
+    """Weights of an agent's own spare the solver the proof of its tie-break, which in these pools takes minutes."""
+
+    def weights(self, state: ProgrammeState) -> np.ndarray:
+        return np.full(state.pool.n_edges, 2.0)
+
+
 def multi_organ(pools: int, seed: int, executor: Executor) -> list[Row]:
     """Section 9.4.3 of Dickerson's thesis: the percentage more matches, and transplants, in one exchange for kidneys
-    and livers than in two, over 24 months in which 70% of offers fail, for each incompatibility f. Ours has 15% of
+    and livers than in two, over 24 months in which 70% of offers fail, for each incompatibility f. Ours has a tenth of
     the thesis's arrivals, chains of up to 4, and assumed body weights."""
     settings, cells = Settings(Limits(0), 1, seed, {"outcomes": (0.7, 1, 0.3)}, "programme"), []
     for f, paper in _COMBINED_GAINS.items():
         histories = [organ_history(_ORGAN_SCALE, seed=own, incompatibility=f) for own in _seeds(pools, seed)]
         both = [replace(history, combined=combined) for combined in (True, False) for history in histories]
-        rows = run([Task(history, "myopic", "myopic", settings) for history in both], executor)
+        rows = run([Task(history, _MostTransplants(), "myopic", settings) for history in both], executor)
         for name, theirs in (("matches", paper), ("transplants", None)):
             combined, separate = np.reshape([row[name] for row in rows], (2, -1)).sum(axis=1).tolist()
             cells.append(cell(f"f{f}-{name}", theirs, 100 * (combined / separate - 1) if separate else None))
@@ -58,7 +77,7 @@ class _Markets(NamedTuple):
 def _fresh_pairs(pairs: int, seed: int) -> Pool:
     history = unos_like_history(seed=seed)
     people = np.concatenate([history.arrivals(run) for run in range(pairs // 5 + 5)])
-    return history.pool(0, people[~history.is_ndd(people)][:pairs])
+    return history.pool(pairs, people[~history.is_ndd(people)][:pairs])
 
 
 @lru_cache(maxsize=1)

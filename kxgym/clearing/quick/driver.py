@@ -17,7 +17,7 @@ from kxgym.matching import Matching, Structure
 
 # The two inverses take 16 bytes for each two vertices, and the anchor about 100 for each cycle.
 _MOST_VERTICES, _MOST_CYCLES = 4000, 2_000_000
-_BRANCHES = 100
+_BRANCHES = 40
 # Python sees Ctrl-C and the time limit only between calls, so a call takes few changes in a large graph.
 _CHANGES_TIMES_VERTICES = 100_000
 _TIE = 1e-6
@@ -42,7 +42,8 @@ class QuickSearch:
             graph.pairs, graph.partial_chains, graph.source, graph.target, graph.distance, graph.first, graph.first_in,
             graph.by_target, graph.cycles, *graph.cycles_through,
         )  # fmt: skip
-        self._pivots = 20 * vertices + 200
+        # Pools that take more than this are dense, fill the inverse, and are solved sooner by CLP.
+        self._pivots = 3 * vertices + 400
         self._structures: dict[int, Structure] = {}
         self._numbers = np.append(graph.edges, -1)
 
@@ -103,13 +104,14 @@ class QuickSearch:
 
     def _leaves(self, market: Market, floors: Floats, deadline: Deadline) -> Iterator[tuple[Market, float]]:
         """The integral LPs that a search of the unchanged problem ends in, where they beat any of `floors` by then."""
-        waiting, graph = [(market.live, np.inf)], self._graph
+        waiting, graph, pivots = [(market.live, np.inf)], self._graph, self._pivots
         for _ in range(_BRANCHES):
             deadline.left()
             live, bound = waiting.pop()
             if bound > floors.min() + _TIE:
                 market = market._replace(live=live)
-                solved, bound, edge = search.relax(self._lp, market, self._anchor, self._pivots)
+                solved, bound, edge = search.relax(self._lp, market, self._anchor, pivots)
+                pivots = int(self._lp.counts[0]["pivots_left"])
                 if not solved:
                     break
             if bound > floors.min() + _TIE:
