@@ -41,8 +41,9 @@ def _settings(args: Namespace) -> Settings:
         raise InputError(f"--{next(iter(schedule), 'agents').replace('_', '-')} goes with --env programme")
     if args.env != "prescreen" and args.observation != "outlook":
         raise InputError(f"the {args.env} env has no {args.observation} observation")
-    if args.preset == "broad" and (args.env, args.observation, method) != ("prescreen", "outlook", "search"):
-        raise InputError("--preset broad is for the prescreen env, with its usual observation and method")
+    usual = (args.env, args.observation, method) == ("prescreen", "outlook", "search")
+    if args.preset == "broad" and not (usual and args.init):
+        raise InputError("--preset broad adds to the weights of --init, with the default env, observation and method")
     if args.init and not args.message_passing:
         raise InputError("--init takes the network's shape from its weights, so --no-message-passing cannot go with it")
     return Settings(

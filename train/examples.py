@@ -77,8 +77,8 @@ def gather(task: ShardTask) -> Shard:
     """An episode on each pool. Every state gives an example for both networks, which see it differently."""
     settings, rng = task.settings, seeded("shard", task.settings.seed, task.number)
     shard: Shard = {"solved": [], "estimated": []}
+    abroad = settings.plan.abroad
     for pool in task.pools:
-        abroad = settings.plan.abroad > 0 and rng.random() < settings.plan.abroad
         start = (draw_world if abroad else draw_episode)(pool, settings, rng)
         # Search costs about the cube of the matching's size: unthinned, a few large pools would take most of the time.
         usual = _USUAL_EDGES_ABROAD if abroad else _USUAL_EDGES

@@ -27,7 +27,7 @@ def score(
     prescreen = settings.env == "prescreen"
     models = outcome_models(chosen, settings.problem) if prescreen else [None]
     # A run that goes abroad is also judged where most queries do harm.
-    models += ["0.3,0.6,0.6", "0.8,1,0.5"] * (settings.plan.abroad > 0 and models[0] == "simple")
+    models += ["0.3,0.6,0.6", "0.8,1,0.5"] * (settings.plan.abroad and models[0] == "simple")
     for outcomes in models[:1] if final else models:
         problem = settings.problem | {"outcomes": outcomes} if prescreen else {}
         play = Play(Limits(settings.budget if prescreen else 0), settings.plan.episodes, 0, problem, settings.env)

@@ -29,7 +29,7 @@ class Round:
 class Preset:
     """A round of PPO takes `ppo_steps` instead. `validation` and `test` pools are played for `episodes` each.
 
-    A share `abroad` of the episodes is drawn from `worlds.py`, and the networks are then of the latest generation.
+    If it goes `abroad`, the episodes are drawn from `worlds.py`, and what is fitted is the network for unusual ones.
     """
 
     rounds: tuple[Round, ...]
@@ -37,7 +37,7 @@ class Preset:
     validation: int
     test: int
     episodes: int
-    abroad: float = 0.0
+    abroad: bool = False
 
 
 PRESETS = {
@@ -52,12 +52,12 @@ PRESETS = {
         episodes=4,
     ),
     "broad": Preset(
-        (Round(60, (5, 2), 3, rate=6e-4), Round(100, (5, 2), 4, rate=5e-4)),
+        (Round(24, (5, 2), 3, rate=6e-4), Round(40, (5, 2), 4, rate=5e-4)),
         ppo_steps=20_480,
         validation=30,
         test=10,
         episodes=3,
-        abroad=0.7,
+        abroad=True,
     ),
 }
 # For the graph observation, the shipped `gnn` gives the labels, with no search.

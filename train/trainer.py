@@ -26,13 +26,14 @@ from agents.gnn.checkpoint import (
     save_policy,
     shipped,
 )
+from agents.gnn.experts import expert_for
 from agents.gnn.graph_agent import GnnGraph
 from agents.gnn.graph_network import GraphNetwork, GraphShape
 from agents.gnn.network import Network, Shape
 from eval.executor import Executor, progress
 from eval.scoring.task import Row
 from eval.settings import KINDS
-from kxgym import InputError, Pool, Problem, cli
+from kxgym import InputError, Pool, Problem, State, cli
 from kxgym.formats.output import write_json
 from kxgym.hashing import seeded
 from train import curves, run_folder
@@ -86,10 +87,17 @@ class Trainer:
         if settings.init:
             source = shipped(name) if settings.init in ("gnn", "gnn-graph") else located(settings.init)
             network = self._load(source / NETWORKS[name][0] if source.is_dir() else source)
-            return network.renewed() if isinstance(network, Network) and settings.plan.abroad else network
+            if not isinstance(network, Network) or settings.env != "prescreen":
+                return network
+            if settings.plan.abroad:
+                return network.renewed()
+            # Of two networks, the one that would answer on these pools is fine-tuned, and then answers for all.
+            pool = self.split.train[0]
+            problem = Problem(pool, **(settings.problem | {"outcomes": outcome_models([pool], settings.problem)[0]}))
+            return expert_for(network, State(problem)).alone()
         if self._graph:
             return GraphNetwork(GraphShape(message_passing=settings.message_passing))
-        shape = Shape(generation=2 if settings.plan.abroad else 1)
+        shape = Shape()
         if settings.env == "query-commit":
             from agents.query_commit.gnn import SHAPE as shape
         return Network(replace(shape, message_passing=settings.message_passing))
@@ -201,7 +209,7 @@ class Trainer:
             errors = [row["merit_stderr"] for row in summary if row["agent"] == name]
             bars = [entry["merits"][name] - 2 * math.hypot(*errors) / len(errors) for entry in self.history[1:]]
             # Untrained weights are only a starting point for the curve; weights to fine-tune have to be beaten.
-            bars += [entry["merits"][name] for entry in self.history[:1] if settings.init]
+            bars += [entry["merits"][name] for entry in self.history[:1] if settings.init and not settings.plan.abroad]
             if all(merits[name] >= bar for bar in bars):
                 save_policy(self.folder / NETWORKS[name][0], network, self._card(name, number, means))
         self.history.append({"round": number, "merits": merits, "validation": means, "training": figures})

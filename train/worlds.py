@@ -13,7 +13,7 @@ from train.curriculum import draw_budget, draw_weights
 from train.settings import Settings
 
 _POOLS = {"usual": 0.56, "many NDDs": 0.12, "random": 0.12, "dense": 0.14, "large": 0.06}
-_RATES = {"any": 0.55, "by edge": 0.04, "simple": 0.1, "kpd": 0.05, "shared causes": 0.26}
+_RATES = {"any": 0.48, "by edge": 0.04, "simple": 0.08, "kpd": 0.05, "shared causes": 0.35}
 _UK = 0.06
 # Those of the suites, and of the pools that results are reported on, lie below this.
 _FIRST_SEED = 10**9

@@ -11,6 +11,7 @@ import torch
 
 from agents.base import Agent, rehearse
 from agents.gnn.checkpoint import FAST_POLICY_FILE, load_policy, located, shipped
+from agents.gnn.experts import expert_for, is_usual, sound
 from agents.gnn.network import GraphArrays, Network, Scores, batch, stakes
 from agents.gnn.shortlist import outlook_for, shortlisted
 from agents.prescreen.search import Estimate
@@ -72,10 +73,13 @@ class Gnn(Agent):
     def act(self, state: State, rng: np.random.Generator) -> int | None:
         if not state.allowed(state.matching.edges):
             return None
-        view = askable_view(outlook_for(state, str(self.gains), self.network.shape))
-        scores = infer(self.network, [view])
-        best = int(scores.nodes.argmax())
-        return view.edges[best] if scores.nodes[best] > scores.stop[0] else None
+        outlook = outlook_for(state, str(self.gains), self.network.shape)
+        scores = infer(expert_for(self.network, state), [askable_view(outlook)])
+        logits, stop = scores.nodes.cpu().numpy(), scores.stop.item()
+        if self.network.shape.generation > 1 and not is_usual(state):
+            # Where most queries do harm, a network's small errors would add up to more than there is to gain.
+            logits, stop = np.where(sound(outlook), logits, -np.inf), -np.inf
+        return outlook.edges[int(logits.argmax())] if logits.max() > stop else None
 
 
 class GnnFast(Gnn):
@@ -88,11 +92,11 @@ class GnnFast(Gnn):
 
 def estimates(network: Network, outlooks: Sequence[Outlook]) -> list[Estimate]:
     """The network as a search's estimator. Each outlook needs an askable edge."""
-    shape = network.shape
-    outlooks = list(map(shortlisted, outlooks)) if shape.generation > 1 else outlooks
+    outlooks = list(map(shortlisted, outlooks)) if network.shape.generation > 1 else outlooks
+    network = expert_for(network, outlooks[0].state)
     views = [askable_view(outlook) for outlook in outlooks]
     scores = infer(network, views)
-    units = stakes(torch.from_numpy(np.stack([view.context for view in views])), shape).tolist()
+    units = stakes(torch.from_numpy(np.stack([view.context for view in views])), network.shape).tolist()
     logits, start, found = scores.nodes.cpu().numpy(), 0, []
     for outlook, view, value, stake in zip(outlooks, views, scores.value.tolist(), units, strict=True):
         own = logits[start : start + len(view.edges)]

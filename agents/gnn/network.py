@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
@@ -27,7 +28,7 @@ class Shape:
     """`askable` is the feature that masks a node, and `prior` the one that its score starts from.
 
     From `generation` 2, values also count in units of what is at stake, so that small gains are told apart as well as
-    large ones. Its agents then never stop while a query gains, and `gnn-fast` checks its best guesses.
+    large ones. With `two_experts`, the network holds a second one for the usual rates (see `experts.py`).
     """
 
     node_features: int = len(NODE_FEATURES)
@@ -39,6 +40,7 @@ class Shape:
     layers: int = 3
     message_passing: bool = True
     generation: int = 1
+    two_experts: bool = False
 
 
 class Graphs(NamedTuple):
@@ -132,6 +134,7 @@ class Network(nn.Module):
         self.score = mlp(width, width, 1)
         self.summary = mlp(2 * width + shape.context_features, width, 2)
         self.prior = nn.Parameter(torch.tensor(2.0))
+        self.usual = Network(replace(shape, generation=1, two_experts=False)) if shape.two_experts else None
         if shape.generation > 1:
             # It starts at 0, so that a network of generation 1 can be taken over as it is.
             self.relative = mlp(len(_IN_STAKES) + 2, width, width)
@@ -139,10 +142,18 @@ class Network(nn.Module):
             nn.init.zeros_(self.relative.get_parameter("2.bias"))
 
     def renewed(self) -> Network:
-        """The same weights in the latest generation."""
-        network = Network(replace(self.shape, generation=2))
+        """In the latest generation, with these weights for the usual rates and as the start for all others."""
+        if self.shape.generation > 1:
+            return self
+        network = Network(replace(self.shape, generation=2, two_experts=True))
         network.load_state_dict(self.state_dict(), strict=False)
+        network.usual = copy.deepcopy(self)
         return network
+
+    def alone(self) -> Network:
+        """Without a second network."""
+        self.usual, self.shape = None, replace(self.shape, two_experts=False)
+        return self
 
     def forward(self, graphs: Graphs) -> Scores:
         nodes, count = graphs.nodes, len(graphs.context)
