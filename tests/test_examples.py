@@ -3,6 +3,9 @@ import runpy
 
 import pytest
 
+import agents
+import eval
+import kxgym
 from tests.truth import ROOT
 
 
@@ -13,14 +16,27 @@ def test_example_runs(path, capsys, tmp_path, monkeypatch):
     assert "delta" in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("page", ["docs/environment.md"])
+@pytest.mark.parametrize("page", ["docs/environment.md", "docs/programme.md"])
 def test_python_in_the_docs_runs(page):
     names = {}
     for block in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL):
         exec(block, names)
-    assert names["env"].observation_space.contains(names["observation"])
+    assert names["env"].observation_space.contains(names["env"].reset()[0])
 
 
 def test_the_readme_shows_the_first_example():
     code = (ROOT / "examples/graph_policy.py").read_text()
     assert code.count("\n") < 30 and code.partition("\n\n")[2] in (ROOT / "README.md").read_text()
+
+
+def test_the_docs_name_all_that_is_public_and_link_to_what_exists():
+    pages = {path: path.read_text() for path in (ROOT / "README.md", *(ROOT / "docs").glob("*.md"))}
+    assert all(
+        f"`{name}`" in pages[ROOT / "docs/api.md"] for module in (kxgym, agents, eval) for name in module.__all__
+    )
+    for page, text in pages.items():
+        for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
+            path = (page.parent / target).resolve() if target else page
+            headings = re.findall(r"(?m)^#+ (.*)", pages.get(path, ""))
+            anchors = [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+            assert path.exists() and anchor in ("", *anchors), (page.name, target, anchor)

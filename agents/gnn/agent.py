@@ -9,9 +9,9 @@ from typing import TypeVar
 import numpy as np
 import torch
 
-from agents.base import Agent, rehearse
+from agents.base import Agent, best_edge, rehearse
 from agents.gnn.checkpoint import FAST_POLICY_FILE, load_policy, located, shipped
-from agents.gnn.experts import expert_for, is_usual, sound
+from agents.gnn.experts import expert_for, is_all_luck, is_usual, sound
 from agents.gnn.network import GraphArrays, Network, Scores, batch, stakes
 from agents.gnn.shortlist import outlook_for, shortlisted
 from agents.prescreen.search import Estimate
@@ -73,10 +73,13 @@ class Gnn(Agent):
     def act(self, state: State, rng: np.random.Generator) -> int | None:
         if not state.allowed(state.matching.edges):
             return None
+        renewed, may_solve = self.network.shape.generation > 1, state.problem.rules.rule.adds_weights
+        if renewed and (may_solve or self.gains == "solved") and is_all_luck(state):
+            return best_edge(state.gains(state.allowed(sorted(state.matching.edges))), state)
         outlook = outlook_for(state, str(self.gains), self.network.shape)
         scores = infer(expert_for(self.network, state), [askable_view(outlook)])
         logits, stop = scores.nodes.cpu().numpy(), scores.stop.item()
-        if self.network.shape.generation > 1 and not is_usual(state):
+        if renewed and not is_usual(state):
             # Where most queries do harm, a network's small errors would add up to more than there is to gain.
             logits, stop = np.where(sound(outlook), logits, -np.inf), -np.inf
         return outlook.edges[int(logits.argmax())] if logits.max() > stop else None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -49,7 +50,7 @@ def refuse_large_tree(state: State, max_nodes: float, agent: str, *, adaptive: b
         last = level == depth - 1 and not problem.rules.rule.uses_acceptances
         nodes *= 2 * (min(width, everything) if anything is None or last else everything)
         # A state is a set of answers, however many orders lead to it.
-        if min(nodes, everything * 3.0 ** min(everything, 100)) > max_nodes:
+        if min(nodes, 2 * sum(math.comb(everything, k) * 2**k for k in range(min(depth, 100)))) > max_nodes:
             raise LimitError(
                 f"{agent}: the tree on {problem.pool.name} has over {max_nodes:.0e} nodes: lower the budget"
             )

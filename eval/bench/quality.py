@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import count, islice
 from typing import Any
 
 from eval.executor import Executor
@@ -51,10 +52,18 @@ def grid(pools: int, seed: int) -> list[Row]:
     return rows
 
 
+def _is_small(pool: Pool) -> bool:
+    return 10 <= len(Problem(pool).matchable) <= 20
+
+
 def optimum(pools: int, seed: int) -> list[Row]:
-    """Each agent's exact mean Δ as a share of `optimal`'s, on the pools where that can be found."""
-    drawn = (erdos_renyi(50, 0.015, seed=(seed + 1) * 10**6 + i, weights="random") for i in range(100 * pools))
-    small = [next(pool for pool in drawn if len(Problem(pool).clear().structures) > 1) for _ in range(2 * pools)]
+    """Each agent's exact mean Δ as a share of `optimal`'s, on UNOS-like pools and on small ones."""
+    seeds = count((seed + 1) * 10**6)
+    families = (
+        (erdos_renyi(30, 0.025, seed=own, weights="random") for own in seeds),
+        (unos_like(3, seed=own) for own in seeds),
+    )
+    small = [pool for drawn in families for pool in islice(filter(_is_small, drawn), pools)]
     cases = {("small", 3): small, ("small", 5): small, ("UNOS-like", 3): load_pools("unos-like:test")[: 2 * pools]}
     rows = []
     with Executor(0) as executor:
