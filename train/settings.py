@@ -84,7 +84,7 @@ class Search:
     test: int
 
 
-SEARCHES = {"tiny": Search(2, 3, 1, 2), "default": Search(10, 10, 6, 10), "full": Search(44, 12, 20, 10)}
+SEARCHES = {"tiny": Search(2, 4, 1, 2), "default": Search(10, 10, 6, 10), "full": Search(44, 12, 20, 10)}
 
 
 @dataclass(frozen=True)

@@ -49,9 +49,10 @@ def one_thread() -> Iterator[None]:
         torch.set_num_threads(threads)
 
 
-def infer(network: Network, views: Sequence[GraphArrays]) -> Scores:
+def infer(network: Network, views: Sequence[GraphArrays], state: State | None = None) -> Scores:
+    usual = state is not None and expert_for(network, state) is not network
     with one_thread(), torch.inference_mode():
-        scores: Scores = network(batch(views, network.prior.device))
+        scores: Scores = network(batch(views, network.prior.device)._replace(usual=usual))
     return scores
 
 
@@ -73,11 +74,13 @@ class Gnn(Agent):
     def act(self, state: State, rng: np.random.Generator) -> int | None:
         if not state.allowed(state.matching.edges):
             return None
-        renewed, may_solve = self.network.shape.generation > 1, state.problem.rules.rule.adds_weights
+        # A user's subclass may have its own reasons, and is never overruled.
+        renewed = self.network.shape.generation > 1 and type(self.network) is Network
+        may_solve = state.problem.rules.rule.adds_weights
         if renewed and (may_solve or self.gains == "solved") and is_all_luck(state):
             return best_edge(state.gains(state.allowed(sorted(state.matching.edges))), state)
         outlook = outlook_for(state, str(self.gains), self.network.shape)
-        scores = infer(expert_for(self.network, state), [askable_view(outlook)])
+        scores = infer(self.network, [askable_view(outlook)], state)
         logits, stop = scores.nodes.cpu().numpy(), scores.stop.item()
         if renewed and not is_usual(state):
             # Where most queries do harm, a network's small errors would add up to more than there is to gain.
@@ -96,10 +99,9 @@ class GnnFast(Gnn):
 def estimates(network: Network, outlooks: Sequence[Outlook]) -> list[Estimate]:
     """The network as a search's estimator. Each outlook needs an askable edge."""
     outlooks = list(map(shortlisted, outlooks)) if network.shape.generation > 1 else outlooks
-    network = expert_for(network, outlooks[0].state)
     views = [askable_view(outlook) for outlook in outlooks]
-    scores = infer(network, views)
-    units = stakes(torch.from_numpy(np.stack([view.context for view in views])), network.shape).tolist()
+    scores, shape = infer(network, views, outlooks[0].state), expert_for(network, outlooks[0].state).shape
+    units = stakes(torch.from_numpy(np.stack([view.context for view in views])), shape).tolist()
     logits, start, found = scores.nodes.cpu().numpy(), 0, []
     for outlook, view, value, stake in zip(outlooks, views, scores.value.tolist(), units, strict=True):
         own = logits[start : start + len(view.edges)]

@@ -44,12 +44,16 @@ class Shape:
 
 
 class Graphs(NamedTuple):
-    """Several graphs as one. `links` has rows source, target, type; `graph` says which graph each node is in."""
+    """Several graphs as one. `links` has rows source, target, type; `graph` says which graph each node is in.
+
+    `usual` asks for the network that is fitted to the usual rates, where there is one.
+    """
 
     nodes: Tensor
     links: Tensor
     graph: Tensor
     context: Tensor
+    usual: bool = False
 
 
 class GraphArrays(Protocol):
@@ -67,7 +71,7 @@ def batch(views: Sequence[GraphArrays], device: torch.device | str = "cpu") -> G
     links[:2] += np.repeat(np.cumsum([0, *sizes[:-1]]), [view.links.shape[1] for view in views])
     nodes, context = np.vstack([view.nodes for view in views]), np.stack([view.context for view in views])
     arrays = (nodes, links, np.repeat(np.arange(len(views)), sizes), context)
-    return Graphs(*(torch.from_numpy(array).to(device) for array in arrays))
+    return Graphs._make([*(torch.from_numpy(array).to(device) for array in arrays), False])
 
 
 def stakes(context: Tensor, shape: Shape) -> Tensor:
@@ -156,6 +160,8 @@ class Network(nn.Module):
         return self
 
     def forward(self, graphs: Graphs) -> Scores:
+        if graphs.usual and self.usual is not None:
+            return self.usual.forward(graphs)
         nodes, count = graphs.nodes, len(graphs.context)
         askable, prior = nodes[:, self.shape.askable], nodes[:, self.shape.prior]
         if renewed := self.shape.generation > 1:

@@ -87,7 +87,9 @@ def programme_tables(summary: Sequence[Row]) -> list[tuple[list[str], list[list[
         )
 
     tables: list[list[dict[str, object]]] = [[], []]
-    for line in summary:
+    silent = {line["agent"]: line for line in reversed(summary) if not line["budget"]}
+    # A screener with no budget is no screener.
+    for line in (line for line in summary if line["budget"] or line is silent[line["agent"]]):
         who = {"agent": line["agent"], "screen": line["screen"] if line["budget"] else None}
         who["budget"] = line["budget"] or None
         first = {"histories": line["pools"], "transplants a year": measure(line, "mean", ".1f")}

@@ -10,7 +10,7 @@ from eval.reproduce.thesis import MARKETS, SHARES, SIZES, THRESHOLDS, loss_name
 
 
 def competing(ours: Mapping[str, float]) -> Figure:
-    figure = Figure(figsize=(12, 3.2), layout="constrained")
+    figure = Figure(figsize=(12, 3.5), layout="constrained")
     for kind, axes in zip(MARKETS, figure.subplots(1, len(MARKETS)), strict=True):
         for share in SHARES:
             losses = [ours[loss_name(kind, overlap, share)] for overlap in SHARES]
@@ -19,7 +19,7 @@ def competing(ours: Mapping[str, float]) -> Figure:
             axes.axhline(ours[loss_name(kind, 0, share)], color="black", lw=0.8, ls=style, label=name)
         axes.set(title=kind.replace("-2", ", cycles of 2").replace("-3", ", up to 3"), xlabel="overlap")
     figure.axes[0].set_ylabel("share who leave unmatched")
-    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=7, frameon=False)
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
     return figure
 
 

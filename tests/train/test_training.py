@@ -4,6 +4,7 @@ import signal
 import subprocess
 import sys
 import time
+from dataclasses import replace
 
 import gymnasium
 import numpy as np
@@ -13,6 +14,7 @@ import torch
 import kxgym
 from agents import make_agent
 from agents.gnn.agent import infer
+from agents.gnn.checkpoint import load_policy
 from agents.gnn.graph_network import GraphNetwork, GraphShape
 from agents.gnn.policy import Scorer
 from kxgym import InputError
@@ -20,6 +22,7 @@ from kxgym.outlook.features import askable_view
 from kxgym.outlook.spending import look_ahead
 from kxgym.outlook.swaps import solved_swaps
 from tests.truth import FIXTURES, random_pool
+from train import settings, trainer
 from train.curriculum import split_pools
 from train.distil import distil, graph_losses
 from train.graph_examples import load_graph_shard
@@ -136,3 +139,18 @@ def test_version_1_graph_data_opens_and_can_be_fitted():
     examples, network = load_graph_shard(FIXTURES / "graph-data-v1.safetensors"), GraphNetwork(GraphShape(16, 8, 1))
     before = graph_losses(network, examples)[0].item()
     assert distil(network, examples, 30, 1e-2, np.random.default_rng(0)).policy_loss < before
+
+
+def test_a_broad_run_leaves_the_usual_network_alone_and_can_be_fine_tuned(command, runs, tmp_path, monkeypatch):
+    tiny = settings.PRESETS["tiny"]
+    monkeypatch.setitem(settings.PRESETS, "broad", replace(tiny, rounds=(settings.Round(1, (2,), 1),), abroad=True))
+    monkeypatch.setattr(trainer, "SHARD_EPISODES", 4)
+    monkeypatch.setattr(trainer, "RIVALS", {"prescreen": ("greedy",)})
+    words = ["--jobs", 1, "--budget", 3]
+    assert command("train", *words, "--preset", "broad", "--init", "gnn-1.0", "--out", tmp_path / "broad")[0] == 0
+    first, broad = (load_policy(source)[0] for source in ("gnn-1.0", tmp_path / "broad"))
+    assert all(torch.equal(tensor, broad.usual.state_dict()[name]) for name, tensor in first.state_dict().items())
+    assert not torch.equal(first.prior, broad.prior)
+    words += ["--preset", "tiny", "--init", "gnn", "--outcomes", "0.9,1,0.1", "--pools", runs]
+    assert command("train", *words, "--out", tmp_path / "mine")[0] == 0
+    assert load_policy(tmp_path / "mine")[0].shape == replace(broad.shape, two_experts=False)

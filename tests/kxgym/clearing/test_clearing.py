@@ -132,7 +132,7 @@ def test_limits_are_errors_that_name_the_cap(monkeypatch):
     dense = kxgym.saidman(60, 2)
     with pytest.raises(LimitError, match="not proved optimal.*chain cap"):
         Problem(dense, solve_seconds=1e-9).clear()
-    monkeypatch.setattr(graph, "MAX_CYCLES", 1500)
+    monkeypatch.setattr(graph, "MAX_CYCLES", 100)
     with pytest.raises(LimitError, match="lower the cycle cap"):
         Problem(dense, cycle_cap=4).clear()
 
