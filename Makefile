@@ -3,13 +3,16 @@ BIN := .venv/bin
 
 .PHONY: setup train test check wheel-check bench suites
 
-setup: .venv/installed
+setup: .venv/compiled
 
-# The last command compiles the Numba loops, so that the first real command does not wait for them.
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[dev]"
-	$(BIN)/python -m eval --pools unos-like:validation --limit 1 --agents gnn-fast,gnn-graph --budget 1 --jobs 1 > /dev/null
+	touch $@
+
+# Compiles the Numba loops, so that the first real command does not wait for them.
+.venv/compiled: .venv/installed
+	$(BIN)/python -m eval --pools unos-like:validation --limit 1 --agents gnn,gnn-fast:gnn-1.0,gnn-graph --budget 1 --jobs 1 > /dev/null
 	touch $@
 
 train: setup
@@ -18,7 +21,7 @@ train: setup
 test: setup
 	$(BIN)/python -m pytest -n 2 $(ARGS)
 
-check: setup
+check: .venv/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy

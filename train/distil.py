@@ -16,7 +16,7 @@ from torch_geometric.utils import scatter, softmax
 
 from agents.gnn.agent import VALUE_FLOOR, VALUE_GAIN, corrected, planned_worth
 from agents.gnn.graph_network import GraphNetwork, batch_contracted
-from agents.gnn.network import MASKED, Network, batch, stakes
+from agents.gnn.network import MASKED, NO_STOP, Network, batch, stakes
 from train.examples import Example
 from train.graph_examples import GraphExample
 
@@ -50,7 +50,7 @@ def _choice_losses(
     regrets = np.concatenate([*(e.regrets[:-1] for e in examples), *(e.regrets[-1:] for e in examples)])
     regret = torch.from_numpy(regrets).to(device)
     regret = regret if stake is None else regret / stake[graph]
-    target = softmax((-regret / temperature).masked_fill(logits == MASKED, MASKED), graph)
+    target = softmax((-regret / temperature).masked_fill((logits == MASKED) | (logits == NO_STOP), MASKED), graph)
     shifted = logits - scatter(logits.detach(), graph, 0, reduce="max")[graph]
     log_policy = shifted - scatter(shifted.exp(), graph, 0, reduce="sum").log()[graph]
     worth, weight = torch.from_numpy(np.stack([e.value for e in examples])).to(device).unbind(1)

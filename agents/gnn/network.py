@@ -17,6 +17,8 @@ from torch_geometric.utils import scatter
 from kxgym.outlook.features import ADVANTAGE, ASKABLE, CONTEXT_FEATURES, LINK_TYPES, NODE_FEATURES
 
 MASKED = -1e8
+# STOP's score while a query gains: below the best query's, yet within reach of a subclass that adds to it.
+NO_STOP = -1e3
 _GAINS = ("accept", "reject", "gain", "advantage", "gain_behind_best", "helps", "best_after_accept", "rivals_gain")
 _IN_STAKES = [NODE_FEATURES.index(name) for name in (*_GAINS, "best_elsewhere", "gain_when_asked")]
 _BEST_GAIN, _WORTH, _PER_QUERY = map(CONTEXT_FEATURES.index, ("best_gain", "worth", "inverse_budget"))
@@ -180,7 +182,7 @@ class Network(nn.Module):
             x = block(x, graphs, weight)
         scores = self.score(x)[:, 0] + self.prior * prior
         stop, value = self.summary(torch.cat([_pool(x, weight, graphs), graphs.context.asinh()], 1)).unbind(1)
-        stop = (stop - 4).masked_fill(graphs.context[:, _BEST_GAIN] > 1e-7, MASKED) if renewed else stop - 4
+        stop = (stop - 4).masked_fill(graphs.context[:, _BEST_GAIN] > 1e-7, NO_STOP) if renewed else stop - 4
         return Scores(scores.masked_fill(askable == 0, MASKED), stop, value)
 
 

@@ -36,8 +36,8 @@ def settings_in_words(settings: Mapping[str, Any]) -> dict[str, str]:
         wrong = [text for name, text in believed.items() if text != model[name]]
         facts["The agents believe instead"] = " ".join(wrong) or "Nothing else."
     facts["Sampling"] = (
-        f"{settings['episodes']} episode{'s' * (settings['episodes'] > 1)} for each {'history' if programme else 'pool'}"
-        f"{', where a value is not exact' * prescreen}, with seed "
+        f"{settings['episodes']} episode{'s' * (settings['episodes'] > 1)} for each "
+        f"{'history' if programme else 'pool'}{', where a value is not exact' * prescreen}, with seed "
         f"{settings['seed']}.{' A control variate takes out the luck of the answers.' * settings['control_variate']}"
     )
     return facts | {"Made with": f"kxgym {settings['kxgym']}"}

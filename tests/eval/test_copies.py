@@ -7,6 +7,7 @@ import kxgym
 from agents.gnn.agent import Gnn
 from agents.gnn.network import Network
 from eval import evaluate
+from tests.truth import random_pool
 
 
 class Silent(Network):
@@ -31,4 +32,5 @@ def test_subclasses_survive_copying(six_pairs, jobs):
     for clone in (copy.deepcopy, lambda thing: pickle.loads(pickle.dumps(thing))):
         assert (type(clone(network)), clone(network).bias) == (Silent, 1e6)
         assert (type(clone(pool)), clone(pool).tag, clone(pool).weights.flags.writeable) == (Tagged, "mine", False)
-    assert [row["queries"] for row in evaluate([pool, pool], [Gnn(network, "solved")], 2, jobs=jobs).results] == [0, 0]
+    rows = evaluate([pool, random_pool(1, 9)], [Gnn(network, "solved")], 2, jobs=jobs).results
+    assert [row["queries"] for row in rows] == [0, 0]
