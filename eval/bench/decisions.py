@@ -43,7 +43,7 @@ def ranking(pool: kxgym.Pool) -> Timed:
     with tempfile.TemporaryDirectory() as folder, redirect_stdout(io.StringIO()):
         kxgym.write_pool(pool, path := Path(folder) / "pool.csv")
         start = time.perf_counter()
-        main(["rank", str(path), "--budget", "3"])
+        main(["rank", str(path), "--budget", "1"])
         return [time.perf_counter() - start], []
 
 

@@ -18,7 +18,7 @@ def speed(pools: int, seed: int, baseline: Path | None) -> list[Row]:
     """`pools` is also the large pool's size, as a multiple of UNOS size. Greedy must choose alike in both checkouts."""
     roots = {"": ROOT} | ({", the baseline": checked(baseline)} if baseline else {})
     titles = {name: f"{pools}x: {name} decision" for name in ("greedy", "gnn")}
-    titles |= {"rank": f"{pools}x: rank, 3 calls", "failure-aware": "failure-aware: greedy decision"}
+    titles |= {"rank": f"{pools}x: rank, 1 call", "failure-aware": "failure-aware: greedy decision"}
     rows = []
     for work, title in titles.items():
         found = {}

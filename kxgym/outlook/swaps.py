@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 from kxgym.matching import Structure
+from kxgym.problem import Problem
 from kxgym.state import State
 
 
@@ -18,6 +20,8 @@ class Swap:
 
 
 Swaps = Mapping[int, Swap]
+# An acceptance leaves the swaps as they were, so each problem's latest are kept, with their refusals.
+_LATEST: WeakKeyDictionary[Problem, tuple[frozenset[int], Swaps]] = WeakKeyDictionary()
 
 
 def solved_swaps(state: State, earlier: Swaps | None = None, only: Collection[int] | None = None) -> dict[int, Swap]:
@@ -29,11 +33,16 @@ def solved_swaps(state: State, earlier: Swaps | None = None, only: Collection[in
     structures = state.matching.structures
     current = set(structures)
     edges, earlier = state.allowed(sorted(state.matching.edges if only is None else only)), earlier or {}
-    swaps = {edge: earlier[edge] for edge in edges if edge in earlier and _fits(earlier[edge], state, current)}
+    latest = _LATEST.get(state.problem)
+    same = latest and not earlier and latest[0] == state.rejected and not state.problem.rules.rule.uses_acceptances
+    swaps = {edge: latest[1][edge] for edge in edges if edge in latest[1]} if latest and same else {}
+    swaps |= {edge: earlier[edge] for edge in edges if edge in earlier and _fits(earlier[edge], state, current)}
     for edge, refused in state.after_each([edge for edge in edges if edge not in swaps], False).items():
         after = refused.matching.structures
         kept = current.intersection(after)
         swaps[edge] = Swap(tuple([s for s in structures if s not in kept]), tuple([s for s in after if s not in kept]))
+    if not earlier:
+        _LATEST[state.problem] = state.rejected, swaps
     return {edge: swaps[edge] for edge in edges}
 
 
