@@ -186,7 +186,9 @@ class State:
                 yes[edge]._matching = other
         else:
             yes = self.after_each(asked, True)
-        for edge, no in self.after_each([edge for edge in yes if self.refusal(edge) > 0], False).items():
+        # A no about an edge that the matching does not rely on changes nothing, unless it is evidence about others.
+        telling = [edge for edge in yes if (problem.causes or edge in matching.relies_on) and self.refusal(edge) > 0]
+        for edge, no in self.after_each(telling, False).items():
             gains[edge] = self.refusal(edge) * (no.value - self.value)
         for edge, child in yes.items():
             if (chance := 1 - self.refusal(edge)) > 0:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
@@ -98,20 +99,26 @@ def view_of(outlook: Outlook) -> View:
     structures = dict.fromkeys(state.matching.structures, True)
     for swap in outlook.swaps.values():
         structures.update((structure, False) for structure in swap.added)
-    others, pairs = [], []
+    others: list[int] = []
+    # Flat, as source, target and type; and only links with a new end, since the askable view has the rest.
+    linked: list[int] = []
     for number, (structure, matched) in enumerate(structures.items()):
         for edge in structure:
             if edge not in slots:
                 slots[edge] = len(slots)
-                others.append((edge, number, matched))
+                others += (edge, number, matched)
         following = structure[1:] if state.problem.is_chain(structure) else structure[1:] + structure[:1]
-        pairs += [(slots[one], slots[other], NEXT) for one, other in zip(structure, following, strict=False)]
-    for edge in outlook.edges:
+        for one, other in zip(structure, following, strict=False):
+            if slots[one] >= count or slots[other] >= count:
+                linked += (slots[one], slots[other], NEXT)
+    for slot, edge in enumerate(outlook.edges):
         for kind, side in ((DROPS, outlook.swaps[edge].dropped), (BRINGS, outlook.swaps[edge].added)):
-            pairs += [(slots[edge], slots[other], kind) for structure in side for other in structure]
+            for other in chain.from_iterable(side):
+                if slots[other] >= count:
+                    linked += (slot, slots[other], kind)
     edges, numbers, is_matched = np.array(others, np.int32).reshape(-1, 3).T.copy()
     shown = Shown(edges, numbers, is_matched > 0, False, structures_of(list(structures)))
-    new = np.array([pair for pair in pairs if pair[0] >= count or pair[1] >= count], np.int64).reshape(-1, 3).T
+    new = np.array(linked, np.int64).reshape(-1, 3).T
     links = np.hstack([view.links, new, [new[1], new[0], new[2] + 1]])
     describe_edges(shown, outlook.chances, facts, rows := np.zeros(len(edges), EDGE))
     nodes = np.vstack([view.nodes, _nodes([rows])])
