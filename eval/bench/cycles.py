@@ -10,9 +10,9 @@ from kxgym import Problem
 
 
 def cycles(pools: int, seed: int) -> list[Row]:
-    """PIEF has no chains, so each cap is timed without them too."""
+    """PIEF has no chains, so each cap is timed without them too. At a cap of 6, SCIP can take very long over it."""
     rows, chosen = [], held_out_pools(pools)
-    for cap in (4, 6):
+    for cap in (4, 5):
         for chain_cap, rivals in ((0, {"PIEF": Pief, "PICEF": Picef}), (4, {"HPIEF": Hpief, "PICEF": Picef})):
             timings, caps, task = Timings(), {"cycle_cap": cap, "chain_cap": chain_cap}, f"caps {cap} and {chain_cap}"
             for pool in chosen:

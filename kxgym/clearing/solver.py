@@ -102,16 +102,24 @@ class Heaviest(Solver):
 
     def solve(self, request: Request) -> Matching:
         weight, live, deadline = request.objective, request.live, request.deadline
-        if found := self._quickly(lambda quick: quick.solve(weight, live, deadline)):
-            return found
+        return self._quickly(lambda quick: quick.solve(weight, live, deadline)) or self._thoroughly(request)
+
+    def _thoroughly(self, request: Request) -> Matching:
         self._search = self._search or BranchAndPrice(self.graph)
         search = self._search.settle if self.may_settle else self._search.solve
-        return self.matching_of(search(WeightGoal(self.graph, weight, self._certain), live, deadline))
+        goal = WeightGoal(self.graph, request.objective, self._certain)
+        return self.matching_of(search(goal, request.live, request.deadline))
 
     def solve_each(self, request: Request, edges: Ints, chances: Floats) -> list[Matching | None]:
         weight, live, deadline = request.objective, request.live, request.deadline
         found = self._quickly(lambda quick: quick.solve_each(weight, live, edges, chances, deadline))
-        return found or super().solve_each(request, edges, chances)
+        found = found or super().solve_each(request, edges, chances)
+        # What was too hard once would be so again, and so goes straight to the general solver.
+        for i in (i for i, matching in enumerate(found) if matching is None):
+            changed = live.copy()
+            changed[edges[i]] = chances[i]
+            found[i] = self._thoroughly(request._replace(live=changed, deadline=Deadline(self.rules.solve_seconds)))
+        return found
 
 
 class WeightedFair(Heaviest):
