@@ -9,6 +9,9 @@ from typing import Any
 from ortools.linear_solver import pywraplp
 
 from kxgym import KxgymError, Pool
+from kxgym.clearing.deadline import interruptible
+
+_LEAVE_CTRL_C = {"SCIP": "misc/catchctrlc=FALSE", "CP_SAT": "catch_sigint_signal:false"}
 
 
 class Picef:
@@ -17,6 +20,7 @@ class Picef:
     def __init__(self, pool: Pool, backend: str = "SCIP", cycle_cap: int = 3, chain_cap: int = 4) -> None:
         self._solver = solver = pywraplp.Solver.CreateSolver(backend)
         solver.SetNumThreads(1)
+        solver.SetSolverSpecificParametersAsString(_LEAVE_CTRL_C[backend])
         self._uses: dict[int, list[Any]] = defaultdict(list)
         self._banned: list[Any] = []
         self._source, self._target = pool.edge_source.tolist(), pool.edge_recipient.tolist()
@@ -81,7 +85,7 @@ class Picef:
             chosen.SetUb(0)
         settings = pywraplp.MPSolverParameters()
         settings.SetDoubleParam(settings.RELATIVE_MIP_GAP, 0.0)
-        if self._solver.Solve(settings) != pywraplp.Solver.OPTIMAL:
+        if interruptible(lambda: self._solver.Solve(settings), self._solver.InterruptSolve) != pywraplp.Solver.OPTIMAL:
             raise KxgymError("a rival's model was not solved to optimality")
         return float(self._solver.Objective().Value())
 

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import threading
-
 import numpy as np
 from ortools.linear_solver import pywraplp
 
-from kxgym.clearing.deadline import Deadline
+from kxgym.clearing.deadline import Deadline, interruptible
 from kxgym.clearing.goal import Goal
 from kxgym.clearing.graph import Column, Graph, unpadded
 from kxgym.clearing.kernels import Floats, Ints
@@ -85,25 +83,7 @@ def scip() -> pywraplp.Solver:
 
 
 def run_scip(solver: pywraplp.Solver, deadline: Deadline) -> int:
-    """Solve in a thread, because Python sees Ctrl-C only between calls into the solver."""
     settings = pywraplp.MPSolverParameters()
     settings.SetDoubleParam(settings.RELATIVE_MIP_GAP, 0.0)
     solver.SetTimeLimit(int(1000 * min(deadline.left(), 1e9)) + 1)
-    status = [pywraplp.Solver.ABNORMAL]
-    done = threading.Event()
-
-    def work() -> None:
-        try:
-            status[0] = solver.Solve(settings)
-        finally:
-            done.set()
-
-    threading.Thread(target=work, daemon=True).start()
-    try:
-        while not done.wait(0.1):
-            pass
-    finally:
-        while not done.is_set():
-            solver.InterruptSolve()
-            done.wait(0.05)
-    return int(status[0])
+    return int(interruptible(lambda: solver.Solve(settings), solver.InterruptSolve))

@@ -8,6 +8,7 @@ import time
 
 import numpy as np
 
+from kxgym.clearing.deadline import interruptible
 from kxgym.errors import KxgymError, LimitError, check_number
 from kxgym.pool import Pool
 from kxgym.representation.bits import Bits, Representation, adjacency
@@ -90,9 +91,8 @@ def _with_bits(
     solver.parameters.num_workers, solver.parameters.linearization_level = 1, 0
     solver.parameters.cp_model_presolve, solver.parameters.symmetry_level = False, 0
     solver.parameters.max_time_in_seconds = max(end - time.monotonic(), 0.01)
-    status = solver.solve(model)
-    if status == cp_model.UNKNOWN and time.monotonic() < end - 0.5:  # CP-SAT has taken a Ctrl-C for itself
-        raise KeyboardInterrupt
+    solver.parameters.catch_sigint_signal = False
+    status = interruptible(lambda: solver.solve(model), solver.stop_search)
     if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
         return None, status == cp_model.INFEASIBLE
     gives, takes = (

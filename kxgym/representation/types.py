@@ -6,6 +6,7 @@ from collections import Counter, defaultdict
 from itertools import pairwise
 from typing import Any
 
+from kxgym.clearing.deadline import Deadline
 from kxgym.errors import LimitError
 from kxgym.matching import Matching, Structure
 from kxgym.pool import Pool
@@ -16,7 +17,6 @@ _MOST_WALKS = 500_000
 
 def clear_types(pool: Pool, types: list[list[int]], cycle_cap: int, chain_cap: int) -> Matching:
     """The most transplants. `types` lists the vertices of each type."""
-    from kxgym.clearing.deadline import Deadline
     from kxgym.clearing.integer import OPTIMAL, run_scip, scip
 
     rules = Problem(pool, "simple", cycle_cap=cycle_cap, chain_cap=chain_cap).rules
