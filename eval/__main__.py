@@ -17,7 +17,7 @@ from eval.reports.tables import print_summary
 from eval.reproduce import EXPERIMENTS, reproduce
 from eval.runner import evaluate
 from eval.settings import KINDS
-from kxgym import InputError, cli, load_histories, load_pools
+from kxgym import InputError, cli, load_pools
 from kxgym.formats.output import holds_work, write_atomic
 
 _ROWS_SHOWN = 40
@@ -37,8 +37,7 @@ def _agents(text: str) -> list[str]:
 
 def compare(args: Namespace) -> int:
     kind = KINDS[args.env]
-    load: Any = load_histories if kind.over_time else load_pools
-    pools = load(args.pools or kind.pools, **cli.read_options(args))[: args.limit]
+    pools = kind.load(args.pools or kind.pools, **cli.read_options(args))[: args.limit]
     settings = cli.problem_settings(args)
     believes = dict(args.believes or ())
     notes_on: Any = cli.notes_on_histories if kind.over_time else cli.notes_on

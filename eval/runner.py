@@ -25,7 +25,7 @@ from eval.reports.programme import summarise_programme
 from eval.reports.statistics import summarise
 from eval.scoring.task import AgentFailure, Player, Row, Task
 from eval.settings import Kind, Settings, kind_of
-from kxgym import InputError, KxgymError, LimitError, Limits, Pool, histories
+from kxgym import InputError, KxgymError, LimitError, Limits, Pool
 from kxgym.formats.frames import optional
 from kxgym.hashing import text_key
 from kxgym.histories import HistoriesSpec
@@ -86,8 +86,7 @@ def evaluate(
     believes = {} if believes is None else believes
     common = Settings(limits, episodes, seed, settings, env, control_variate, believes, schedule)
     budgets = list(dict.fromkeys(np.atleast_1d(kind.budget if budget is None else budget).tolist()))
-    load: Any = histories.load_and_warn if kind.over_time else load_and_warn
-    given = load(kind.pools if pools is None else pools)
+    given = load_and_warn(kind.load, kind.pools if pools is None else pools)
     usual = kind.agents[:1] if kind.over_time and screen is not None else kind.agents
     labelled = _label(usual if agents is None else agents, env, given)
     loaded, plays = _distinctly_named(given), [common.at(count) for count in budgets]

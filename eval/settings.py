@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from importlib import import_module
 from types import ModuleType
@@ -10,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from kxgym import InputError, Limits, Outcomes
+from kxgym import InputError, Limits, Outcomes, load_histories, load_pools
 from kxgym.errors import check_count, check_known
 from kxgym.problem import problem_arguments
 from kxgym.programme.schedule import Schedule
@@ -33,6 +34,10 @@ class Kind:
     def over_time(self) -> bool:
         """Whether it plays histories, and not pools."""
         return self.module == "programme"
+
+    @property
+    def load(self) -> Callable[..., Sequence[Any]]:
+        return load_histories if self.over_time else load_pools
 
     @property
     def scoring(self) -> ModuleType:

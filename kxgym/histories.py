@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import os
-import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -51,17 +50,6 @@ def load_histories(
     reading = Reading(encoding, format, sheet or (), cpra_scale, exact_ids)
     loaded = _load(histories, reading)
     reading.check_sheets()
-    return loaded
-
-
-def load_and_warn(histories: HistoriesSpec) -> Sequence[History]:
-    """For callers that never hand the histories back: the notes on those they read become warnings."""
-    several = isinstance(histories, Iterable) and not isinstance(histories, str)
-    given: list[Any] = list(histories) if several else [histories]  # type: ignore[arg-type]
-    loaded, seen = load_histories(given), set(map(id, given))
-    for history in loaded:
-        for note in () if id(history) in seen else history.notes:
-            warnings.warn(f"{history.name}: {note}", stacklevel=3)
     return loaded
 
 

@@ -21,10 +21,11 @@ RuleFunction = Callable[[Pool, frozenset[int]], Iterable[int]]
 class Rule:
     """What a clearing rule guarantees, and what it takes. Code asks this, and never tests a rule's name.
 
+    Which refusals can change a matching is told by the matching itself, in `relies_on`.
+
     Attributes:
         solver: its `Solver`, as module:Class in `kxgym.clearing`.
         uses_acceptances: a yes can change the matching, and so can the probabilities.
-        unmatched_refusals_matter: a no about an unmatched edge can change it. `Matching.relies_on` says which.
         opaque: nothing else is known of it. It breaks its own ties, and each call may be slow.
         adds_weights: it maximises a sum of edge weights and nothing else, so some may be below 0.
         most_fairness: the largest `fairness`, or 0 if it takes none.
@@ -36,7 +37,6 @@ class Rule:
     about: str
     solver: str
     uses_acceptances: bool = False
-    unmatched_refusals_matter: bool = False
     opaque: bool = False
     adds_weights: bool = False
     most_fairness: float = 0
@@ -63,14 +63,13 @@ POLICIES = {
     "uk": Rule(
         "the UK scheme's five objectives",
         "uk:UkScheme",
-        unmatched_refusals_matter=True,
         uses_ages=True,
         objectives=("effective_two_ways", "size", "three_ways", "back_arcs", "score"),
         caps=(3, 2),
         most_caps=(3, 2),
     ),
 }
-_OWN = Rule("your own rule", "own:OwnRule", unmatched_refusals_matter=True, opaque=True)
+_OWN = Rule("your own rule", "own:OwnRule", opaque=True)
 
 
 def rule_of(policy: object) -> Rule:

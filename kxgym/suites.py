@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -85,14 +85,14 @@ def load_pools(
     return loaded
 
 
-def load_and_warn(pools: PoolsSpec) -> Sequence[Pool]:
-    """For callers that never hand the pools back: the notes on the files they read become warnings."""
-    several = isinstance(pools, Iterable) and not isinstance(pools, Suite | str)
-    given: list[Any] = list(pools) if several else [pools]  # type: ignore[arg-type]
-    loaded, seen = load_pools(given), set(map(id, given))
-    for pool in () if isinstance(loaded, Suite) else loaded:
-        for note in () if id(pool) in seen else pool.notes:
-            warnings.warn(f"{pool.name}: {note}", stacklevel=3)
+def load_and_warn(load: Callable[[Any], Sequence[Any]], sources: Any) -> Sequence[Any]:
+    """For callers that never hand back what they `load`: the notes on the files that they read become warnings."""
+    several = isinstance(sources, Iterable) and not isinstance(sources, Suite | str)
+    given: list[Any] = list(sources) if several else [sources]
+    loaded, seen = load(given), set(map(id, given))
+    for each in () if isinstance(loaded, Suite) else loaded:
+        for note in () if id(each) in seen else each.notes:
+            warnings.warn(f"{each.name}: {note}", stacklevel=3)
     return loaded
 
 

@@ -27,6 +27,11 @@ def cell(name: str, paper: float | None, ours: float | None) -> Row:
     return {"name": name, "paper": paper, "ours": ours}
 
 
+def seeds(count: int, seed: int) -> range:
+    """For generated pools and histories, and well past those of the suites."""
+    return range((seed + 1) * 10**6, (seed + 1) * 10**6 + count)
+
+
 def run(tasks: Sequence[Task], executor: Executor) -> list[Row]:
     return run_all(tasks, executor, "running")
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from eval.executor import Executor
-from eval.reproduce.cells import cell, run
+from eval.reproduce.cells import cell, run, seeds
 from eval.scoring.task import Row, Task
 from eval.settings import Settings
 from kxgym import Limits, saidman_history, unos_like_history
@@ -48,7 +48,7 @@ def potentials(pools: int, seed: int, executor: Executor) -> list[Row]:
     agents["potentials"] = f"potentials:{ROOT / 'checkpoints' / 'potentials-monthly.json'}"
     settings, cells = _settings(seed, Schedule(), outcomes=(0, 1, 1)), []
     for pairs, paper in _GAP_CLOSED.items():
-        histories = [monthly_history(pairs, 51, seed=(seed + 1) * 10**6 + i) for i in range(pools)]
+        histories = [monthly_history(pairs, 51, seed=own) for own in seeds(pools, seed)]
         found = {name: totals.sum() for name, totals in _totals(histories, agents, settings, executor).items()}
         gap = found["hindsight"] - found["myopic"]
         cells.append(
@@ -64,7 +64,7 @@ def futurematch(pools: int, seed: int, executor: Executor) -> list[Row]:
     settings, cells = _settings(seed, Schedule(_WEEKS, _WAIT)), []
     for people in _MEDIAN_GAINS["transplants"]:
         scale = people / _WEEKS / _UNOS_LIKE_ARRIVALS
-        histories = [unos_like_history(seed=(seed + 1) * 10**6 + i, scale=scale, bimodal=True) for i in range(pools)]
+        histories = [unos_like_history(seed=own, scale=scale, bimodal=True) for own in seeds(pools, seed)]
         found = _totals(histories, agents, settings, executor)
         for name, paper in _MEDIAN_GAINS.items():
             cells.append(cell(f"{name}-{people}", paper[people], float(np.median(found[name] - found["myopic"]))))
@@ -78,7 +78,7 @@ def dynamic_failures(pools: int, seed: int, executor: Executor) -> list[Row]:
     agents, cells = {name: name for name in ("myopic", "failure-aware")}, []
     settings = _settings(seed, Schedule(_WEEKS + _WAIT, _WAIT))
     for pairs, ndds, paper in ((5, 1, 2), (20, 4, 2), (25, 5, 2), (30, 3, 3)):
-        histories = [saidman_history(pairs, ndds, seed=(seed + 1) * 10**6 + i) for i in range(pools)]
+        histories = [saidman_history(pairs, ndds, seed=own) for own in seeds(pools, seed)]
         found = _totals(histories, agents, settings, executor)
         ratio = float(found["failure-aware"].sum() / found["myopic"].sum()) if found["myopic"].any() else None
         cells.append(cell(f"pairs{pairs}-ndds{ndds}", paper, ratio))

@@ -11,7 +11,7 @@ import numpy as np
 
 from agents.programme.baselines import Myopic
 from eval.executor import Executor
-from eval.reproduce.cells import cell, run
+from eval.reproduce.cells import cell, run, seeds
 from eval.scoring.task import Row, Task
 from eval.settings import Settings
 from kxgym import (
@@ -40,10 +40,6 @@ _RATE, _PAIRS = 100, 800
 SIZES, THRESHOLDS, _SECONDS = (10, 20, 30, 50, 100), range(6), 4.0
 
 
-def _seeds(count: int, seed: int) -> range:
-    return range((seed + 1) * 10**6, (seed + 1) * 10**6 + count)
-
-
 class _MostTransplants(Myopic):
     """Weights of an agent's own spare the solver the proof of its tie-break, which in these pools takes minutes."""
 
@@ -57,7 +53,7 @@ def multi_organ(pools: int, seed: int, executor: Executor) -> list[Row]:
     the thesis's arrivals, chains of up to 4, and assumed body weights."""
     settings, cells = Settings(Limits(0), 1, seed, {"outcomes": (0.7, 1, 0.3)}, "programme"), []
     for f, paper in _COMBINED_GAINS.items():
-        histories = [organ_history(_ORGAN_SCALE, seed=own, incompatibility=f) for own in _seeds(pools, seed)]
+        histories = [organ_history(_ORGAN_SCALE, seed=own, incompatibility=f) for own in seeds(pools, seed)]
         both = [replace(history, combined=combined) for combined in (True, False) for history in histories]
         rows = run([Task(history, _MostTransplants(), "myopic", settings) for history in both], executor)
         for name, theirs in (("matches", paper), ("transplants", None)):
@@ -107,8 +103,8 @@ def competing(pools: int, seed: int, executor: Executor) -> list[Row]:
     pools with cycles of up to 2 or 3, all with 100 arrivals in a mean stay. The thesis gives these as plots only. For
     a single market it prints bounds, and how much more the greedy one loses."""
     grid = [(overlap, share) for overlap in SHARES for share in SHARES[: 1 if overlap == 1 else None]]
-    tasks = [_Markets(kind, own, *point) for kind in MARKETS for own in _seeds(pools, seed) for point in grid]
-    tasks += [_Markets("abstract", own, 0.0, share, 1000) for own in _seeds(pools, seed) for share in (0.0, 1.0)]
+    tasks = [_Markets(kind, own, *point) for kind in MARKETS for own in seeds(pools, seed) for point in grid]
+    tasks += [_Markets("abstract", own, 0.0, share, 1000) for own in seeds(pools, seed) for share in (0.0, 1.0)]
     found: dict[_Markets, list[float]] = {}
     for task, value in zip(tasks, executor.map(_loss, tasks, "running"), strict=True):
         found.setdefault(task._replace(seed=0), []).append(value)
@@ -142,7 +138,7 @@ def representation(pools: int, seed: int, executor: Executor) -> list[Row]:
     """Section 4.3 of Dickerson's thesis, on random parts of UNOS-like pools: the mean number of bits k that CP-SAT gets
     to in 4 s, where the thesis gave real pools an hour; the share proved fewest; and the share of pairs in cycles of
     up to 3 as t conflicts are allowed. The thesis finds 3 to 4 times the matches at t = 1, and all matched by t = 5."""
-    tasks = [(pairs, own) for pairs in SIZES for own in _seeds(pools, seed)]
+    tasks = [(pairs, own) for pairs in SIZES for own in seeds(pools, seed)]
     means = np.reshape(executor.map(_represented, tasks, "running"), (len(SIZES), pools, -1)).mean(axis=1)
     cells = []
     for pairs, (k, proved, *matched) in zip(SIZES, means.tolist(), strict=True):

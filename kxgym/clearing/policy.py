@@ -74,29 +74,32 @@ class ClearingPolicy:
         self, rejected: frozenset[int], accepted: frozenset[int], edges: Sequence[int], answer: bool
     ) -> list[Matching]:
         """The matching after this one more `answer`, for each of `edges` in turn. The solves share their work."""
-        key, place = self._key(rejected, accepted), self.graph.place
         if answer:
-            # There are thousands of these, nearly all of which change nothing: the cache is not worth its cost.
-            found: list[Matching | None] = [None] * len(edges)
-        else:
-            keys = [key | {edge} for edge in edges]
-            found = [
-                self._recent.get(key) or self._known(key, rejected | {e}) for e, key in zip(edges, keys, strict=True)
-            ]
-        todo = [i for i, matching in enumerate(found) if matching is None and place.item(edges[i]) >= 0]
-        if todo:
-            numbers = [edges[i] for i in todo]
-            chances = self._outcomes.p_success_accept[numbers] if answer else np.zeros(len(todo))
-            with self._request(rejected, accepted, len(todo)) as request:
-                solved = self._solver.solve_each(request, place[numbers], chances)
-            for i, matching in zip(todo, solved, strict=True):
-                found[i], self.solves = matching, self.solves + (matching is not None)
-        if answer:
-            return [m or self.clear(rejected, accepted | {e}) for e, m in zip(edges, found, strict=True)]
+            # There are thousands of these, which would push all else out of the cache.
+            solved = self._solve_each(rejected, accepted, edges, self._outcomes.p_success_accept)
+            return [solved.get(edge) or self.clear(rejected, accepted | {edge}) for edge in edges]
+        base = self._key(rejected, accepted)
+        keys = {edge: base | {edge} for edge in edges}
+        found = {e: m for e, key in keys.items() if (m := self._recent.get(key) or self._known(key, rejected | {e}))}
+        found |= self._solve_each(rejected, accepted, [edge for edge in keys if edge not in found], None)
         return [
-            self._recent.get(key) or self._keep(key, matching or self.solve(rejected | {edge}, accepted))
-            for edge, key, matching in zip(edges, keys, found, strict=True)
+            self._recent.get(keys[e]) or self._keep(keys[e], found.get(e) or self.solve(rejected | {e}, accepted))
+            for e in edges
         ]
+
+    def _solve_each(
+        self, rejected: frozenset[int], accepted: frozenset[int], edges: Sequence[int], chances: Floats | None
+    ) -> dict[int, Matching]:
+        """With each edge in turn at its entry in `chances`, or refused. Those with no shortcut are left out."""
+        place = self.graph.place
+        if not (edges := [edge for edge in edges if place.item(edge) >= 0]):
+            return {}
+        with self._request(rejected, accepted, len(edges)) as request:
+            new = np.zeros(len(edges)) if chances is None else chances[edges]
+            solved = self._solver.solve_each(request, place[edges], new)
+        found = {edge: matching for edge, matching in zip(edges, solved, strict=True) if matching is not None}
+        self.solves += len(found)
+        return found
 
     def _key(self, rejected: frozenset[int], accepted: frozenset[int]) -> frozenset[int]:
         return rejected.union(~edge for edge in accepted) if self._rule.uses_acceptances else rejected

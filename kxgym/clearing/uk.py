@@ -33,7 +33,7 @@ class UkScheme(Solver):
         graph = self.graph
         rows = np.pad(graph.listed, ((0, 0), (0, 3 - graph.width)), constant_values=-1)
         chain, length = np.arange(len(rows)) >= len(graph.cycles), (rows >= 0).sum(axis=1)
-        self._three_way = three_way = length + chain == 3
+        three_way = length + chain == 3
         self._two_way, self._long_chain = ~three_way | chain, three_way & chain
         arcs, self._arc_of = np.unique(_arc(graph, graph.source, graph.target), return_inverse=True)
         self._first_edge = np.searchsorted(self._arc_of, np.arange(len(arcs) + 1))

@@ -16,7 +16,7 @@ from kxgym.envs.observation import Observation, Seen, whole_action
 from kxgym.errors import InputError
 from kxgym.outcomes import Outcomes
 from kxgym.pool import Donor, Pool, Recipient
-from kxgym.suites import PoolsSpec, load_and_warn
+from kxgym.suites import load_and_warn, load_pools
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -40,19 +40,16 @@ class EpisodeEnv(gymnasium.Env[Shown, Action], Generic[Source, Shown, Action]):
     """Draws a pool or a history at each reset, from a collection or a generator, unless `options={"pool": it}`."""
 
     observation_space: gymnasium.Space[Any]
+    _load: Callable[[Any], Sequence[Source]]
     metadata = {"render_modes": ["ansi", "rgb_array"], "render_fps": 1}  # noqa: RUF012
 
     def __init__(self, pools: Any, render_mode: str | None) -> None:
         if render_mode not in (None, *self.metadata["render_modes"]):
             raise InputError(f"unknown render_mode {render_mode!r}; choose from {self.metadata['render_modes']}")
         self.pools: Sequence[Source] | Callable[[np.random.Generator], Source] = (
-            pools if callable(pools) else self._load(pools)
+            pools if callable(pools) else load_and_warn(self._load, pools)
         )
         self.render_mode, self._begun, self._running = render_mode, False, False
-
-    @staticmethod
-    @abstractmethod
-    def _load(given: Any) -> Sequence[Source]: ...
 
     @abstractmethod
     def _begin(self, source: Source, seed: int, /) -> tuple[Shown, dict[str, Any]]:
@@ -82,7 +79,7 @@ class EpisodeEnv(gymnasium.Env[Shown, Action], Generic[Source, Shown, Action]):
         if unknown := options.keys() - {"pool"}:
             warnings.warn(f"reset takes the option 'pool' alone, and ignores {sorted(unknown)}", stacklevel=3)
         if "pool" in options:
-            given = self._load(options["pool"])
+            given = load_and_warn(self._load, options["pool"])
             if len(given) > 1:
                 warnings.warn(f"the option 'pool' holds {len(given)} pools, and the first is taken", stacklevel=3)
             return given[0]
@@ -107,10 +104,7 @@ class PoolEnv(EpisodeEnv[Pool, Observation, Action], Generic[Action]):
     """An episode is one pool, and an action names some of its edges."""
 
     _seen: Seen
-
-    @staticmethod
-    def _load(given: PoolsSpec) -> Sequence[Pool]:
-        return load_and_warn(given)
+    _load = staticmethod(load_pools)
 
     def _trial_pools(self, outcomes: object) -> Sequence[Pool]:
         """Pools to try the arguments on, so that wrong ones fail at `make`. A generator is not drawn from for that."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +14,7 @@ from kxgym.envs.episodes import EpisodeEnv
 from kxgym.envs.programme.features import potential_space, potentials_of, programme_space, see_run
 from kxgym.envs.programme.viewer import draw_figure, draw_text
 from kxgym.hashing import seeded
-from kxgym.histories import HistoriesSpec, load_and_warn
+from kxgym.histories import HistoriesSpec, load_histories
 from kxgym.programme.history import History
 from kxgym.programme.schedule import Schedule
 from kxgym.programme.screening import check_programme, screen_and_clear
@@ -47,6 +47,7 @@ class ProgrammeEnv(EpisodeEnv[History, Vector, Vector]):
     """
 
     action_space: spaces.Space[Any]
+    _load = staticmethod(load_histories)
 
     def __init__(
         self,
@@ -70,10 +71,6 @@ class ProgrammeEnv(EpisodeEnv[History, Vector, Vector]):
         self._screener = None if screen is None else import_module("agents.table").as_screener(screen)
         check_programme(() if callable(self.pools) else self.pools, self._problem, self._limits)
         self.observation_space, self.action_space = programme_space(), potential_space()
-
-    @staticmethod
-    def _load(given: Any) -> Sequence[History]:
-        return load_and_warn(given)
 
     @property
     def state(self) -> ProgrammeState:
