@@ -13,6 +13,7 @@ from agents.analyst.next_call import next_command
 from agents.analyst.rank_command import NOT_NEEDED, OUT_DIR_FILE, rank_command
 from agents.table import TABLE
 from kxgym import cli
+from kxgym.cli import flags
 
 
 def list_command(args: Namespace) -> None:
@@ -25,35 +26,37 @@ def list_command(args: Namespace) -> None:
 
 
 def main(argv: Sequence[str] | None = None, prog: str = "python -m agents") -> int:
-    parser = cli.Parser(prog=prog, description="Choose which edges to ask about.")
+    parser = flags.Parser(prog=prog, description="Choose which edges to ask about.")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    cli.add_command(commands, "list", list_command)
-    flags = (*cli.LIMIT_FLAGS, *(flag for flag in cli.PROBLEM_FLAGS if flag != "ties"), *cli.READ_FLAGS, "seed")
-    rank = cli.add_command(commands, "rank", rank_command, *flags)
+    flags.add_command(commands, "list", list_command)
+    shared = (*flags.LIMIT_FLAGS, *(flag for flag in flags.PROBLEM_FLAGS if flag != "ties"), *flags.READ_FLAGS, "seed")
+    rank = flags.add_command(commands, "rank", rank_command, *shared)
     rank.add_argument("pool", nargs="?", type=Path, help="a pool file or UNOS folder")
-    rank.add_argument("--budget", "--num-prescreen-edges", **cli.FLAGS["budget"])
+    rank.add_argument("--budget", "--num-prescreen-edges", **flags.FLAGS["budget"])
     rank.add_argument("--out", type=Path, metavar="FILE", help="the list, as CSV or xlsx")
     rank.add_argument("--report", type=Path, metavar="FILE", help="an HTML page for a committee")
     rank.add_argument("--time-limit", type=float, metavar="SECONDS", help="stop searching, and keep the picks so far")
-    rank.add_argument("--kpd-dir", type=Path, metavar="DIR", help="the same as POOL")
-    rank.add_argument("--kpd-csv", type=Path, metavar="FILE", help="the same as POOL")
-    rank.add_argument("--out-dir", type=Path, metavar="DIR", help=f"write the list here, as {OUT_DIR_FILE}")
     rank.add_argument("--overwrite", action="store_true", help="replace files that hold someone's work")
+    theirs = rank.add_argument_group("the flags of McElfresh et al.'s tool")
+    theirs.add_argument("--kpd-dir", type=Path, metavar="DIR", help="the same as POOL")
+    theirs.add_argument("--kpd-csv", type=Path, metavar="FILE", help="the same as POOL")
+    theirs.add_argument("--out-dir", type=Path, metavar="DIR", help=f"write the list here, as {OUT_DIR_FILE}")
     for flag in NOT_NEEDED:
-        rank.add_argument(f"--{flag}", type=int, metavar="N", help="accepted, and not needed")
-    next_ = cli.add_command(commands, "next", next_command, "budget", *flags)
+        theirs.add_argument(f"--{flag}", type=int, metavar="N", help="accepted, and not needed")
+    next_ = flags.add_command(commands, "next", next_command, "budget", *shared)
     next_.add_argument("pool", type=Path, help="a pool file or UNOS folder")
     next_.add_argument("--interactive", action="store_true", help="ask in turn, and save each answer at once")
     next_.add_argument("--agent", help="a multi-stage agent (default: lookahead)")
     for command in (rank, next_):
         command.add_argument("--answers", type=Path, metavar="FILE", help="the calls so far: donor, recipient, answer")
-        command.add_argument("--p-reject", type=float, metavar="P", help="an edge is refused when asked (0.5)")
-        command.add_argument("--p-success-accept", type=float, metavar="P", help="an accepted edge goes ahead (1)")
-        command.add_argument("--p-success-noquery", type=float, metavar="P", help="an unasked edge goes ahead (0.5)")
-        command.add_argument(
+        model = command.under(flags.RULE_AND_RATES)
+        model.add_argument("--p-reject", type=float, metavar="P", help="an edge is refused when asked (0.5)")
+        model.add_argument("--p-success-accept", type=float, metavar="P", help="an accepted edge goes ahead (1)")
+        model.add_argument("--p-success-noquery", type=float, metavar="P", help="an unasked edge goes ahead (0.5)")
+        model.add_argument(
             "--ties", type=tie_break, metavar="N", help="the policy's tie-break: a number, or unknown (the default)"
         )
-    fit = cli.add_command(commands, "fit", fit_command, "encoding", "sheet", "cpra-scale", "exact-ids", "seed")
+    fit = flags.add_command(commands, "fit", fit_command, "encoding", "sheet", "cpra-scale", "exact-ids", "seed")
     fit.add_argument("log", type=Path, help="past offers: donor, recipient, answer, outcome")
     fit.add_argument("--out", type=Path, metavar="FILE", help="the rates, as JSON, for --outcomes")
     fit.add_argument("--overwrite", action="store_true", help="replace a file that holds someone's work")

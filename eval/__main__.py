@@ -18,6 +18,7 @@ from eval.reproduce import EXPERIMENTS, reproduce
 from eval.runner import evaluate
 from eval.settings import KINDS
 from kxgym import InputError, cli, load_pools
+from kxgym.cli import flags
 from kxgym.formats.output import holds_work, write_atomic
 
 _ROWS_SHOWN = 40
@@ -37,8 +38,8 @@ def _agents(text: str) -> list[str]:
 
 def compare(args: Namespace) -> int:
     kind = KINDS[args.env]
-    pools = kind.load(args.pools or kind.pools, **cli.read_options(args))[: args.limit]
-    settings = cli.problem_settings(args)
+    pools = kind.load(args.pools or kind.pools, **flags.read_options(args))[: args.limit]
+    settings = flags.problem_settings(args)
     believes = dict(args.believes or ())
     notes_on: Any = cli.notes_on_histories if kind.over_time else cli.notes_on
     notes = [*notes_on(pools if args.pools else pools[:1], settings), *notes_on(pools[:1], settings | believes)]
@@ -59,7 +60,7 @@ def compare(args: Namespace) -> int:
             **{name: getattr(args, name) for name in ("control_variate", "out", "overwrite", "jobs", "cluster")},
             believes=believes,
             screen=args.screen and [name for names in args.screen for name in names],
-            **cli.schedule_settings(args),
+            **flags.schedule_settings(args),
             **settings,
         )
     failures = [row for row in evaluation.results if "error" in row]
@@ -121,16 +122,16 @@ def bench_command(args: Namespace) -> None:
 
 def main(argv: Sequence[str] | None = None, prog: str = "python -m eval") -> int:
     words = list(sys.argv[1:] if argv is None else argv)
-    parser = cli.Parser(prog=prog, description="Compare agents on pools.")
-    limit = {"type": cli.whole(1), "metavar": "N", "help": "use only this many pools"}
+    parser = flags.Parser(prog=prog, description="Compare agents on pools.")
+    limit = {"type": flags.whole(1), "metavar": "N", "help": "use only this many pools"}
     # Told apart by hand, because argparse would let a command's defaults override the same flags given before it.
     if words[:1] in (["reproduce"], ["bench"]):
         commands = parser.add_subparsers()
-        repeat = cli.add_command(commands, "reproduce", reproduce_command, "seed", "jobs", "cluster")
+        repeat = flags.add_command(commands, "reproduce", reproduce_command, "seed", "jobs", "cluster")
         repeat.add_argument("name", choices=list(EXPERIMENTS))
         repeat.add_argument("--plot", type=Path, metavar="FILE", help="for competing and representation: a picture")
         repeat.add_argument("--overwrite", action="store_true", help="replace the picture")
-        bench = cli.add_command(commands, "bench", bench_command, "seed")
+        bench = flags.add_command(commands, "bench", bench_command, "seed")
         bench.add_argument("--only", nargs="+", choices=list(SECTIONS), help="the sections to run")
         bench.add_argument("--baseline", type=Path, metavar="DIR", help="another checkout, for graph and speed")
         bench.add_argument("--pools", nargs="+", help="for uk and ties, in place of the test suite")
@@ -152,21 +153,21 @@ def main(argv: Sequence[str] | None = None, prog: str = "python -m eval") -> int
         "--screen", nargs="+", type=_agents, metavar="AGENTS",
         help="for a programme: pre-screening agents, or none, that get --budget calls before each run",
     )  # fmt: skip
-    parser.add_argument("--episodes", type=cli.whole(1), help="sampled episodes for each pool, where not exact")
+    parser.add_argument("--episodes", type=flags.whole(1), help="sampled episodes for each pool, where not exact")
     parser.add_argument("--control-variate", action="store_true", help="take the answers' luck out of the scores")
     parser.add_argument(
-        "--believes", nargs="+", action="extend", type=cli.setting_in, metavar="NAME=VALUE",
+        "--believes", nargs="+", action="extend", type=flags.setting_in, metavar="NAME=VALUE",
         help="settings that the agents plan with, such as outcomes=simple; they are scored under the true ones",
     )  # fmt: skip
     parser.add_argument("--versus", metavar="AGENT", help="the agent that differences are taken from")
     parser.add_argument("--out", type=Path, metavar="DIR", help="save results and a report; run again to resume")
     parser.add_argument("--overwrite", action="store_true", help="start afresh in --out")
-    cli.add_flags(
+    flags.add_flags(
         parser,
-        *cli.LIMIT_FLAGS,
-        *cli.PROBLEM_FLAGS,
-        *cli.SCHEDULE_FLAGS,
-        *cli.READ_FLAGS,
+        *flags.LIMIT_FLAGS,
+        *flags.PROBLEM_FLAGS,
+        *flags.SCHEDULE_FLAGS,
+        *flags.READ_FLAGS,
         "seed",
         "jobs",
         "cluster",

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import inspect
 import sys
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
@@ -14,7 +15,7 @@ import numpy as np
 
 import kxgym
 from kxgym import cli
-from kxgym.cli import packages
+from kxgym.cli import flags, packages
 from kxgym.formats import WRITERS, format_of, losses
 from kxgym.formats.numbered import ndds_file
 from kxgym.formats.output import holds_work
@@ -29,10 +30,43 @@ _ELSEWHERE = {
     "eval": ("eval", "Compare agents on pools."),
     "train": ("train", "Learn a policy, and compare it with the baselines."),
 }
+_PAIRS, _NDDS = {"pairs": "the number of pairs"}, {"ndds": "the number of non-directed donors"}
+_MISSING = {"incompatibility": "the chance that a suitable edge is missing anyway"}
+# Name -> the generator, what it makes, and what its options mean.
+_GENERATORS: dict[str, tuple[Callable[..., kxgym.Pool], str, dict[str, str]]] = {
+    "unos-like": (
+        kxgym.unos_like,
+        "A synthetic UNOS-like pool: what repeated matching leaves behind.",
+        {
+            "rounds": "the simulated match run that the pool is taken at",
+            "scale": "its size, as a multiple of UNOS's",
+            "weights": "priority points, one weight for each recipient, or all 1",
+        },
+    ),
+    "saidman": (kxgym.saidman, "A dense synthetic pool of fresh incompatible pairs.", _PAIRS | _NDDS),
+    "liver": (kxgym.liver, "A synthetic liver exchange.", _PAIRS | _MISSING),
+    "multi-organ": (
+        kxgym.multi_organ,
+        "A synthetic pool of kidney and liver patients.",
+        {
+            **_PAIRS,
+            **_NDDS,
+            **_MISSING,
+            "liver_share": "the share of tested couples who need a liver",
+            "willing": "the chance that a kidney patient's donor would give a liver",
+        },
+    ),
+    "erdos-renyi": (
+        kxgym.erdos_renyi,
+        "A random graph, in which a vertex with no incoming edge is a non-directed donor.",
+        {"vertices": "the number of vertices", "p": "the chance of each edge", "weights": "all 1, or 101 to 110"},
+    ),
+}
+_WEIGHTS = {"unos-like": WEIGHT_SCHEMES, "erdos-renyi": ("unit", "random")}
 
 
 def _read(args: Namespace, settings: dict[str, Any] | None = None) -> kxgym.Pool:
-    pool = kxgym.read_pool(args.pool, **cli.read_options(args))
+    pool = kxgym.read_pool(args.pool, **flags.read_options(args))
     cli.tell_notes([pool], settings)
     return pool
 
@@ -53,14 +87,14 @@ def info(args: Namespace) -> None:
     """Count a pool's people and edges."""
     pool = _read(args)
     problem = kxgym.Problem(pool, cycle_cap=args.cycle_cap, chain_cap=args.chain_cap)
-    flags = [person.highly_sensitised for person in pool.recipients if person.highly_sensitised is not None]
-    more = {"matchable_edges": len(problem.matchable), "highly_sensitised": sum(flags) if flags else None}
+    known = [person.highly_sensitised for person in pool.recipients if person.highly_sensitised is not None]
+    more = {"matchable_edges": len(problem.matchable), "highly_sensitised": sum(known) if known else None}
     _report(args, {"pool": pool.name, **_sizes(pool), **more, "probabilities": pool.probabilities is not None})
 
 
 def clear(args: Namespace) -> None:
     """Find the matching that the policy picks with no queries."""
-    pool = _read(args, settings := cli.problem_settings(args))
+    pool = _read(args, settings := flags.problem_settings(args))
     with cli.output_aside():
         problem = kxgym.Problem(pool, **settings)
         matching = problem.clear()
@@ -104,8 +138,7 @@ def _write(args: Namespace, pool: kxgym.Pool, **facts: Any) -> None:
 
 def generate(args: Namespace) -> None:
     """Write a synthetic pool."""
-    options = {name: value for name, value in vars(args).items() if name in args.options and value is not None}
-    _write(args, args.generator(**options, seed=args.seed))
+    _write(args, args.generator(**{name: getattr(args, name) for name in args.options}, seed=args.seed))
 
 
 def convert(args: Namespace) -> None:
@@ -150,44 +183,39 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     if words and words[0] in _ELSEWHERE:
         return _elsewhere(words)
-    parser = cli.Parser(prog="kxgym", description="Pre-screening in kidney exchange.")
+    parser = flags.Parser(prog="kxgym", description="Pre-screening in kidney exchange.")
     parser.add_argument("--version", action="version", version=kxgym.__version__)
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    # Where a command writes a pool, --format is the output's.
+    converting = [flag.replace("format", "input-format") for flag in flags.READ_FLAGS]
     readers = [
-        cli.add_command(commands, "info", info, "cycle-cap", "chain-cap", *cli.READ_FLAGS),
-        cli.add_command(commands, "clear", clear, *cli.PROBLEM_FLAGS, *cli.READ_FLAGS),
-        converter := cli.add_command(
-            commands, "convert", convert, *(f.replace("format", "input-format") for f in cli.READ_FLAGS)
-        ),
+        flags.add_command(commands, "info", info, "cycle-cap", "chain-cap", *flags.READ_FLAGS),
+        flags.add_command(commands, "clear", clear, *flags.PROBLEM_FLAGS, *flags.READ_FLAGS),
+        converter := flags.add_command(commands, "convert", convert, *converting),
     ]
-    converting = (flag.replace("format", "input-format") for flag in cli.READ_FLAGS)
-    readers.append(bits := cli.add_command(commands, "represent", represent, "cycle-cap", "chain-cap", *converting))
+    readers.append(bits := flags.add_command(commands, "represent", represent, "cycle-cap", "chain-cap", *converting))
     bits.add_argument("--seconds", type=float, default=10.0, help="the search's time limit (default: 10)")
-    bits.add_argument("--threshold", type=cli.whole(0), default=0, metavar="T", help="conflicts that may be overcome")
+    bits.add_argument(
+        "--threshold", type=flags.whole(0), default=0, metavar="T", help="conflicts that may be overcome (default: 0)"
+    )
     bits.add_argument("--out", type=Path, help="write the pool that the threshold gives")
     for command in readers:
         command.add_argument("pool", type=Path, help="a pool file or UNOS folder")
     converter.add_argument("out", type=Path, help="the file or folder to write")
     writers = [converter, bits]
     kinds = commands.add_parser("generate", help=generate.__doc__).add_subparsers(required=True, metavar="KIND")
-    generators: dict[str, tuple[Any, dict[str, Any]]] = {
-        "unos-like": (kxgym.unos_like, {"rounds": int, "scale": float, "weights": WEIGHT_SCHEMES}),
-        "saidman": (kxgym.saidman, {"pairs": int, "ndds": int}),
-        "liver": (kxgym.liver, {"pairs": int, "incompatibility": float}),
-        "multi-organ": (
-            kxgym.multi_organ,
-            {"pairs": int, "ndds": int, "liver_share": float, "incompatibility": float, "willing": float},
-        ),
-        "erdos-renyi": (kxgym.erdos_renyi, {"vertices": int, "p": float, "weights": ("unit", "random")}),
-    }
-    for name, (generator, options) in generators.items():
-        writers.append(command := cli.add_command(kinds, name, generate, "seed"))
-        command.set_defaults(generator=generator, options=options)
+    for name, (generator, about, options) in _GENERATORS.items():
+        command = kinds.add_parser(name, help=about, description=about)
+        command.set_defaults(handler=generate, generator=generator, options=options)
         command.add_argument("--out", type=Path, required=True, help="the file or folder to write")
-        for option, kind in options.items():
+        for option, meaning in options.items():
+            usual = inspect.signature(generator).parameters[option].default
+            kind = {"choices": _WEIGHTS[name]} if option == "weights" else {"type": type(usual)}
             command.add_argument(
-                f"--{option.replace('_', '-')}", **{"choices" if isinstance(kind, tuple) else "type": kind}
+                f"--{option.replace('_', '-')}", default=usual, help=f"{meaning} (default: {usual})", **kind
             )
+        flags.add_flags(command, "seed", "json")
+        writers.append(command)
     for command in writers:
         command.add_argument("--format", choices=list(WRITERS), help="by default, the one that the suffix implies")
         command.add_argument("--overwrite", action="store_true", help="replace what is there")

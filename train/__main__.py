@@ -16,6 +16,7 @@ from eval.journal.store import differences, owned
 from eval.reports.tables import print_summary
 from eval.settings import KINDS
 from kxgym import InputError, cli
+from kxgym.cli import flags
 from kxgym.histories import HISTORY_SUITES
 from kxgym.outcomes import rates_in
 from kxgym.programme.schedule import Schedule
@@ -36,7 +37,9 @@ def _settings(args: Namespace) -> Settings:
     method = args.method or _METHODS[args.env][0]
     if method not in _METHODS[args.env]:
         raise InputError(f"the {args.env} env trains with --method {' or '.join(_METHODS[args.env])} only")
-    schedule = {name: value for name, value in cli.schedule_settings(args).items() if value != getattr(Schedule, name)}
+    schedule = {
+        name: value for name, value in flags.schedule_settings(args).items() if value != getattr(Schedule, name)
+    }
     if args.env != "programme" and (schedule or args.agents):
         raise InputError(f"--{next(iter(schedule), 'agents').replace('_', '-')} goes with --env programme")
     if args.env != "prescreen" and args.observation != "outlook":
@@ -56,11 +59,11 @@ def _settings(args: Namespace) -> Settings:
         message_passing=args.message_passing,
         pools=tuple(pool if pool in (*SUITES, *HISTORY_SUITES) else os.path.abspath(pool) for pool in args.pools),
         encoding=args.encoding,
-        reading={k: v for k, v in cli.read_options(args).items() if v and k != "encoding"},
+        reading={k: v for k, v in flags.read_options(args).items() if v and k != "encoding"},
         init=args.init
         if args.init in (None, "gnn", "gnn-graph") or (args.init == "gnn-1.0" and not os.path.exists(args.init))
         else os.path.abspath(args.init),
-        problem=_found_anywhere(cli.problem_settings(args)),
+        problem=_found_anywhere(flags.problem_settings(args)),
         schedule=schedule,
         agents=tuple(name.strip() for names in args.agents for name in names.split(",") if name.strip()),
     )
@@ -118,7 +121,7 @@ def train(args: Namespace) -> None:
 
 
 def _parser(prog: str = "python -m train") -> ArgumentParser:
-    parser = cli.Parser(prog=prog, description="Learn a policy, and compare it with the baselines.")
+    parser = flags.Parser(prog=prog, description="Learn a policy, and compare it with the baselines.")
     parser.set_defaults(handler=train, prog=prog)
     parser.add_argument("--out", type=Path, metavar="DIR", help="the run's folder (default: a new one under runs/)")
     parser.add_argument("--env", choices=list(_METHODS), default="prescreen")
@@ -138,8 +141,16 @@ def _parser(prog: str = "python -m train") -> ArgumentParser:
     parser.add_argument("--overwrite", action="store_true", help="replace the run in --out")
     parser.add_argument("--device", default="cpu", help="where the network is fitted (default: cpu)")
     parser.add_argument("--no-message-passing", dest="message_passing", action="store_false", help="an ablation")
-    cli.add_flags(
-        parser, "budget", *cli.PROBLEM_FLAGS, *cli.SCHEDULE_FLAGS, *cli.READ_FLAGS, "seed", "jobs", "cluster", "json"
+    flags.add_flags(
+        parser,
+        "budget",
+        *flags.PROBLEM_FLAGS,
+        *flags.SCHEDULE_FLAGS,
+        *flags.READ_FLAGS,
+        "seed",
+        "jobs",
+        "cluster",
+        "json",
     )
     return parser
 

@@ -6,7 +6,7 @@ import shlex
 from dataclasses import dataclass, field
 from typing import Any
 
-from kxgym.cli import FLAGS
+from kxgym.cli.flags import FLAGS
 from kxgym.rules import caps_of
 
 SHARD_EPISODES = 20

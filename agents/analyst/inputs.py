@@ -6,6 +6,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from kxgym import InputError, Problem, cli
+from kxgym.cli import flags
 from kxgym.formats import read_with, unos
 from kxgym.formats.output import check_writable
 from kxgym.formats.text import Reading
@@ -13,12 +14,12 @@ from kxgym.outcomes import SIMPLE
 
 
 def tie_break(text: str) -> int | None:
-    return None if text == "unknown" else cli.whole(0)(text)
+    return None if text == "unknown" else flags.whole(0)(text)
 
 
 def read_problem(args: Namespace, path: Path, reading: Reading) -> tuple[Problem, list[str]]:
     """With the notes on it, which have been told."""
-    settings = cli.problem_settings(args)
+    settings = flags.problem_settings(args)
     settings["ties"] = args.ties or 0
     constants = (args.p_reject, args.p_success_accept, args.p_success_noquery)
     if constants != (None, None, None):

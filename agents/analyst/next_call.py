@@ -13,6 +13,7 @@ from agents.analyst.reasons import explain
 from agents.prescreen.single.objective import ExactSet, Leaves
 from agents.table import make_agent
 from kxgym import InputError, Pool, State, cli
+from kxgym.cli import flags
 from kxgym.formats.output import write_atomic
 from kxgym.hashing import seeded
 
@@ -35,7 +36,7 @@ def next_command(args: Namespace) -> None:
 
 class _Session:
     def __init__(self, args: Namespace) -> None:
-        self._args, self._reading = args, cli.reading_of(args)
+        self._args, self._reading = args, flags.reading_of(args)
         self._told: set[str] = set()
         with cli.output_aside():
             self._problem = read_problem(args, args.pool, self._reading)[0]
@@ -66,7 +67,7 @@ class _Session:
                 cli.tell(f"note: {note}")
 
     def advise(self, calls: Calls) -> int | None:
-        state = state_after(calls, self._problem, cli.limits_of(self._args))
+        state = state_after(calls, self._problem, flags.limits_of(self._args))
         seed, starts = self._args.seed, [(1.0, state)]
         with cli.output_aside():
             edge = self._choice(state)

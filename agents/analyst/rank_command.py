@@ -14,6 +14,7 @@ from agents.analyst.list_file import is_untouched_list, write_list
 from agents.analyst.ranking import rank
 from agents.analyst.report import report
 from kxgym import InputError, cli
+from kxgym.cli import flags
 from kxgym.cli.page import is_untouched_page
 from kxgym.formats.output import check_suffix, holds_work, write_atomic
 from kxgym.formats.table_reader import TABLE_SUFFIXES
@@ -51,7 +52,7 @@ def rank_command(args: Namespace) -> None:
     check_outputs(sources[0], out, args.report, answers=args.answers)
     _check_replaceable(out, args.report, args.overwrite)
     with cli.output_aside():
-        problem, notes = read_problem(args, sources[0], reading := cli.reading_of(args))
+        problem, notes = read_problem(args, sources[0], reading := flags.reading_of(args))
     calls = AnswerSheet(args.answers, problem.pool, reading).calls if args.answers else {}
     reading.check_sheets()
     unneeded = [
@@ -60,7 +61,7 @@ def rank_command(args: Namespace) -> None:
     for note in (*(on_answers := reading.take_notes()), *unneeded):
         cli.tell(f"note: {note}")
     with cli.output_aside():
-        root = state_after(calls, problem, cli.limits_of(args))
+        root = state_after(calls, problem, flags.limits_of(args))
         ranking = rank(root, args.time_limit, args.seed, ties_known=args.ties is not None)
         facts = call_list.summary(ranking) | call_list.unanswered(problem.pool, calls)
     remarks = [*call_list.unanswered_lines(facts), *notes, *on_answers]

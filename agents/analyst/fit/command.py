@@ -10,6 +10,7 @@ from typing import Any
 from agents.analyst.fit.log import read_log
 from agents.analyst.inputs import check_outputs
 from kxgym import InputError, cli
+from kxgym.cli import flags
 from kxgym.formats.output import holds_work, write_json
 from kxgym.hashing import text_key
 from kxgym.rates import RATES, Estimate, Rates
@@ -24,7 +25,7 @@ def fit_command(args: Namespace) -> None:
         raise InputError(f"{args.out}: a rates file is JSON, so its suffix must be .json")
     if args.out and not args.overwrite and holds_work(args.out, _is_untouched):
         raise InputError(f"{args.out}: holds work that is not ours; choose another name, or give --overwrite")
-    log = read_log(args.log, reading := cli.reading_of(args))
+    log = read_log(args.log, reading := flags.reading_of(args))
     reading.check_sheets()
     rates = fit(log, args.seed)
     for note in (*reading.take_notes(), *rates.notes):
