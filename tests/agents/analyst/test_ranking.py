@@ -1,6 +1,7 @@
 import csv
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 import kxgym
@@ -28,6 +29,23 @@ def test_long_lists_are_sampled_without_bias():
     ranking = rank(state)
     assert len(ranking.picks) == 13 and all(pick.gain > 0 for pick in ranking.picks[10:])
     assert ranking.value == pytest.approx(ExactSet(state, [pick.edge for pick in ranking.picks]).value, rel=0.02)
+
+
+@pytest.mark.parametrize("seed", [3, 4])
+def test_the_list_does_not_depend_on_rounding(monkeypatch, seed):
+    """Python 3.12 changed how `sum` rounds, and the edges of a cycle often tie."""
+    pool = kxgym.unos_like(10, seed=seed)
+    gains, rng = ExactSet.gains, np.random.default_rng(0)
+
+    def shaken(*arguments):
+        return {edge: gain * (1 + 1e-14 * rng.normal()) for edge, gain in gains(*arguments).items()}
+
+    def calls():
+        return [pick.edge for pick in rank(State(Problem(pool), Limits(4))).picks]
+
+    plain = calls()
+    monkeypatch.setattr(ExactSet, "gains", shaken)
+    assert len(plain) == 4 and all(calls() == plain for _ in range(5))
 
 
 def test_ten_picks_on_the_known_pool(shared):
