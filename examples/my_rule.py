@@ -1,6 +1,6 @@
 """A rule that kxgym lacks: the patients with the fewest offers choose first, each taking their heaviest free cycle.
 
-kxgym rank week --policy examples/my_rule.py:hardest_first
+kxgym rank POOL --policy examples/my_rule.py:hardest_first
 """
 
 from functools import lru_cache

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import re
+import sys
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 from kxgym.hashing import text_key
 
@@ -22,6 +24,25 @@ def _sources_key(package: str) -> str:
     folders = dict.fromkeys([ours, ours.with_name(package)])
     sources = (path.read_bytes() for folder in folders for path in sorted(folder.rglob("*.py")))
     return f"{text_key(b''.join(text for text in sources if re.search(rb'(?m)^@compiled', text))):016x}"
+
+
+class _Notice(event.Listener):
+    """Tells someone at a terminal, once, why the first run is slow. Logs and pipes are spared it."""
+
+    told = False
+
+    def on_start(self, happening: Any) -> None:
+        kernel = getattr(happening.data["dispatcher"], "py_func", None)
+        ours = getattr(kernel, "__module__", "").startswith(("kxgym.", "agents."))
+        if ours and not self.told and sys.stderr and sys.stderr.isatty():
+            self.told = True
+            print("compiling for this machine, which takes up to two minutes and is done once", file=sys.stderr)
+
+    def on_end(self, happening: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Notice())
 
 
 def compiled(function: F) -> F:

@@ -24,6 +24,8 @@ _SOURCES: dict[str, int] = {}
 
 def users_object(where: str, name: str) -> Any:
     """`where` is a path that ends in .py, or a module's name."""
+    if where.endswith(".py") and not Path(where).is_file():
+        raise InputError(f"{where}: no such file")
     try:
         with IMPORTING:
             found = getattr(_from_file(Path(where)) if where.endswith(".py") else _from_module(where), name, None)

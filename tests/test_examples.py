@@ -24,6 +24,19 @@ def test_python_in_the_docs_runs(page):
     assert names["env"].observation_space.contains(names["env"].reset()[0])
 
 
+def test_the_analysts_guide_can_be_followed_word_for_word(command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    guide = (ROOT / "docs/analyst.md").read_text()
+    for name, rows in re.findall(r"`(\w+\.csv)`[^`]*```csv\n(.*?)```", guide, re.DOTALL):
+        (tmp_path / name).write_text(rows)
+    lines = re.findall(r"(?m)^kxgym ([^#\n]*)", "".join(re.findall(r"```sh\n(.*?)```", guide, re.DOTALL)))
+    # Ten calls would take a while to plan, and show no more than four.
+    done = [command("kxgym", *line.split(), *["--budget", 4] * line.startswith(("rank", "next"))) for line in lines]
+    assert [status for status, _, _ in done] == [0] * 7
+    assert "After 2 answers, these 2 calls raise" in done[-1][1] and (tmp_path / "calls.html").exists()
+    assert max(map(len, done[-1][1].partition("reasons")[0].splitlines())) < 110
+
+
 def test_the_readme_shows_the_first_example():
     code = (ROOT / "examples/graph_policy.py").read_text()
     assert code.count("\n") < 30 and code.partition("\n\n")[2] in (ROOT / "README.md").read_text()

@@ -11,7 +11,7 @@ from agents.analyst.answers import AnswerSheet
 from agents.analyst.calls import state_after
 from agents.analyst.inputs import check_outputs, read_problem, source_of_rates
 from agents.analyst.list_file import is_untouched_list, write_list
-from agents.analyst.ranking import rank
+from agents.analyst.ranking import Ranking, rank
 from agents.analyst.report import report
 from kxgym import InputError, cli
 from kxgym.cli import flags
@@ -37,6 +37,16 @@ def _check_replaceable(out: Path | None, report: Path | None, overwrite: bool) -
             check_suffix(path, suffixes)
             if not overwrite and holds_work(path, untouched):
                 raise InputError(f"{path}: holds work that is not ours; choose another name, or give --overwrite")
+
+
+def _print_calls(ranking: Ranking) -> None:
+    """The reasons come after the table, whose rows they would make wider than any terminal."""
+    header, rows = call_list.pick_table(ranking)
+    if rows:
+        cli.print_table(header[:-1], [row[:-1] for row in rows])
+        cli.say("\nreasons")
+    for place, pick in enumerate(ranking.picks, 1):
+        cli.say_item(f"{place}. ".ljust(6), pick.reason.text)
 
 
 def rank_command(args: Namespace) -> None:
@@ -79,7 +89,7 @@ def rank_command(args: Namespace) -> None:
     if args.json:
         cli.print_json(facts)
         return
-    cli.print_table(*call_list.pick_table(ranking))
+    _print_calls(ranking)
     cli.say(
         "\n".join(
             ["", call_list.headline(ranking), *call_list.warnings(ranking), *call_list.unanswered_lines(facts), ""]

@@ -6,8 +6,10 @@ import argparse
 import json
 import logging
 import os
+import shutil
 import signal
 import sys
+import textwrap
 import threading
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
@@ -28,6 +30,12 @@ def printable(text: object) -> str:
 
 def say(text: object) -> None:
     print(printable(text))
+
+
+def say_item(label: str, text: str) -> None:
+    """Wrapped under its own start on a terminal, and on one line elsewhere."""
+    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else sys.maxsize
+    say(textwrap.fill(text, width, initial_indent=label, subsequent_indent=" " * len(label)))
 
 
 def tell(text: object) -> None:

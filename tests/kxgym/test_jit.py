@@ -11,7 +11,7 @@ def run(*words, folder, path=""):
     return subprocess.run(list(map(str, words)), cwd=folder, env=environment, capture_output=True, text=True)
 
 
-def test_a_changed_kernel_reaches_its_callers_in_other_files(tmp_path):
+def test_a_changed_kernel_reaches_its_callers_in_other_files_and_a_terminal_is_told(tmp_path):
     package = tmp_path / "kxgym"
     for name in ("jit.py", "hashing.py"):
         put(package / name, (ROOT / "kxgym" / name).read_bytes())
@@ -21,6 +21,8 @@ def test_a_changed_kernel_reaches_its_callers_in_other_files(tmp_path):
     found = []
     for value in (1, 1, 22):
         put(package / "inner.py", f"{head}@compiled\ndef inner():\n    return {value}\n")
-        code = "from kxgym.outer import outer; print(outer(), sum(outer.stats.cache_hits.values()))"
-        found.append(run(sys.executable, "-c", code, folder=tmp_path, path=tmp_path).stdout.split())
-    assert found == [["1", "0"], ["1", "1"], ["22", "0"]]
+        code = "import sys; sys.stderr.isatty = lambda: True; from kxgym.outer import outer; "
+        code += "print(outer(), sum(outer.stats.cache_hits.values()))"
+        done = run(sys.executable, "-c", code, folder=tmp_path, path=tmp_path)
+        found.append([*done.stdout.split(), done.stderr.count("compiling")])
+    assert found == [["1", "0", 1], ["1", "1", 0], ["22", "0", 1]]

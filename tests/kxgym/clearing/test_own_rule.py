@@ -74,7 +74,7 @@ def test_an_illegal_matching_names_its_edge(result, message):
 
 def test_a_rule_that_cannot_be_had(six_pairs, tmp_path):
     for policy, message in [
-        (f"{tmp_path}/no.py:rule", "cannot be loaded"),
+        (f"{tmp_path}/no.py:rule", "no.py: no such file"),
         ("math:pi", "not a function"),
         (3, "unknown"),
     ]:
