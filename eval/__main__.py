@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from eval.bench import SECTIONS, run_benchmarks
+from eval.bench import SECTIONS, TIMED, run_benchmarks
 from eval.reports.programme import ROW_COLUMNS
 from eval.reports.tables import print_summary
 from eval.reproduce import EXPERIMENTS, reproduce
@@ -109,7 +109,7 @@ def reproduce_command(args: Namespace) -> None:
 
 def bench_command(args: Namespace) -> None:
     """Time our clearing beside other solvers, in one process."""
-    sections, given = args.only or list(SECTIONS), args.pools and load_pools(args.pools)
+    sections, given = args.only or TIMED, args.pools and load_pools(args.pools)
     if given and any(SECTIONS[section] != "rules" for section in sections):
         raise InputError("--pools goes with --only uk or ties")
     rows = run_benchmarks(sections, args.limit or 10, args.seed, args.baseline, given)
@@ -132,7 +132,9 @@ def main(argv: Sequence[str] | None = None, prog: str = "python -m eval") -> int
         repeat.add_argument("--plot", type=Path, metavar="FILE", help="for competing and representation: a picture")
         repeat.add_argument("--overwrite", action="store_true", help="replace the picture")
         bench = flags.add_command(commands, "bench", bench_command, "seed")
-        bench.add_argument("--only", nargs="+", choices=list(SECTIONS), help="the sections to run")
+        bench.add_argument(
+            "--only", nargs="+", choices=list(SECTIONS), help="the sections to run (default: all but grid and optimum)"
+        )
         bench.add_argument("--baseline", type=Path, metavar="DIR", help="another checkout, for graph and speed")
         bench.add_argument("--pools", nargs="+", help="for uk and ties, in place of the test suite")
         for command in (repeat, bench):

@@ -26,6 +26,8 @@ SECTIONS = {
     "grid": "quality",
     "optimum": "quality",
 }
+# The others score agents, which takes far longer.
+TIMED = tuple(section for section, module in SECTIONS.items() if module != "quality")
 
 
 def run_benchmarks(

@@ -8,7 +8,7 @@ from typing import Any
 
 from ortools.linear_solver import pywraplp
 
-from kxgym import KxgymError, Pool
+from kxgym import KxgymError, LimitError, Pool
 from kxgym.clearing.deadline import interruptible
 
 _LEAVE_CTRL_C = {"SCIP": "misc/catchctrlc=FALSE", "CP_SAT": "catch_sigint_signal:false"}
@@ -77,7 +77,8 @@ class Picef:
                     following[self._target[edge]].SetCoefficient(arc, -1)
             may_give = following
 
-    def weight(self, rejected: Collection[int] = ()) -> float:
+    def weight(self, rejected: Collection[int] = (), seconds: float = 1e6) -> float:
+        self._solver.SetTimeLimit(round(1000 * seconds))
         for chosen in self._banned:
             chosen.SetUb(1)
         self._banned = [chosen for edge in rejected for chosen in self._uses[edge]]
@@ -86,7 +87,7 @@ class Picef:
         settings = pywraplp.MPSolverParameters()
         settings.SetDoubleParam(settings.RELATIVE_MIP_GAP, 0.0)
         if interruptible(lambda: self._solver.Solve(settings), self._solver.InterruptSolve) != pywraplp.Solver.OPTIMAL:
-            raise KxgymError("a rival's model was not solved to optimality")
+            raise LimitError("a rival's model was not solved to optimality")
         return float(self._solver.Objective().Value())
 
 

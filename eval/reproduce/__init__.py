@@ -21,7 +21,7 @@ EXPERIMENTS = {
     "potentials": ("programme:potentials", 30),
     "futurematch": ("programme:futurematch", 15),
     "dynamic-failures": ("programme:dynamic_failures", 10),
-    "multi-organ": ("thesis:multi_organ", 6),
+    "multi-organ": ("thesis:multi_organ", 40),
     "competing": ("thesis:competing", 2),
     "representation": ("thesis:representation", 8),
 }

@@ -11,7 +11,7 @@ from eval.reproduce.thesis import MARKETS, SHARES, SIZES, THRESHOLDS, loss_name
 
 def competing(ours: Mapping[str, float]) -> Figure:
     figure = Figure(figsize=(12, 3.5), layout="constrained")
-    for kind, axes in zip(MARKETS, figure.subplots(1, len(MARKETS)), strict=True):
+    for kind, axes in zip(MARKETS, figure.subplots(1, len(MARKETS), squeeze=False)[0], strict=True):
         for share in SHARES:
             losses = [ours[loss_name(kind, overlap, share)] for overlap in SHARES]
             axes.plot(SHARES, losses, marker="o", ms=3, label=f"greedy's share {share:g}")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 from functools import lru_cache
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -37,11 +38,13 @@ _ORGAN_SCALE = 0.1
 SHARES = (0.0, 0.25, 0.5, 0.75, 1.0)
 MARKETS = ("abstract", "saidman-2", "saidman-3", "unos-like-2", "unos-like-3")
 _RATE, _PAIRS = 100, 800
+# For each rate of arrival, how much more the greedy market loses in the thesis.
+_BOUNDED = {100: 0.059, 1000: 0.033}
 SIZES, THRESHOLDS, _SECONDS = (10, 20, 30, 50, 100), range(6), 4.0
 
 
 class _MostTransplants(Myopic):
-    """Weights of an agent's own spare the solver the proof of its tie-break, which in these pools takes minutes."""
+    """Weights other than the pool's own let a solve settle without proving its tie-break, which here takes minutes."""
 
     def weights(self, state: ProgrammeState) -> np.ndarray:
         return np.full(state.pool.n_edges, 2.0)
@@ -50,7 +53,8 @@ class _MostTransplants(Myopic):
 def multi_organ(pools: int, seed: int, executor: Executor) -> list[Row]:
     """Section 9.4.3 of Dickerson's thesis: the percentage more matches, and transplants, in one exchange for kidneys
     and livers than in two, over 24 months in which 70% of offers fail, for each incompatibility f. Ours has a tenth of
-    the thesis's arrivals, chains of up to 4, and assumed body weights."""
+    the thesis's arrivals, so its liver exchange is thinner on its own and may gain more. Its chains stop at 4, and its
+    body weights are assumed."""
     settings, cells = Settings(Limits(0), 1, seed, {"outcomes": (0.7, 1, 0.3)}, "programme"), []
     for f, paper in _COMBINED_GAINS.items():
         histories = [organ_history(_ORGAN_SCALE, seed=own, incompatibility=f) for own in seeds(pools, seed)]
@@ -101,15 +105,17 @@ def competing(pools: int, seed: int, executor: Executor) -> list[Row]:
     """Appendix E of Dickerson's thesis: the share of pairs who leave unmatched where a greedy and a patient exchange
     compete, by their overlap and by the greedy one's share of the rest. The markets are its abstract one and kidney
     pools with cycles of up to 2 or 3, all with 100 arrivals in a mean stay. The thesis gives these as plots only. For
-    a single market it prints bounds, and how much more the greedy one loses."""
+    a single market it prints bounds, and how much more the greedy one loses. The bounds hold in the limit, and our
+    histories are short, so a few unmatched pairs put the large patient market above its bound."""
     grid = [(overlap, share) for overlap in SHARES for share in SHARES[: 1 if overlap == 1 else None]]
     tasks = [_Markets(kind, own, *point) for kind in MARKETS for own in seeds(pools, seed) for point in grid]
-    tasks += [_Markets("abstract", own, 0.0, share, 1000) for own in seeds(pools, seed) for share in (0.0, 1.0)]
+    alone = product(seeds(pools, seed), (0.0, 1.0), _BOUNDED.keys() - {_RATE})
+    tasks += [_Markets("abstract", own, 0.0, share, rate) for own, share, rate in alone]
     found: dict[_Markets, list[float]] = {}
     for task, value in zip(tasks, executor.map(_loss, tasks, "running"), strict=True):
         found.setdefault(task._replace(seed=0), []).append(value)
     means, cells = {task: float(np.mean(values)) for task, values in found.items()}, []
-    for rate, gap in ((100, 0.059), (1000, 0.033)):
+    for rate, gap in _BOUNDED.items():
         patient, greedy, d = *(means[_Markets("abstract", 0, 0.0, share, rate)] for share in (0.0, 1.0)), rate / 50
         cells.append(cell(f"m{rate}-patient-below", math.exp(-d / 2) / 2, patient))
         cells.append(cell(f"m{rate}-greedy-above", 1 / (1 + 3 * d), greedy))
@@ -137,7 +143,9 @@ def _represented(task: tuple[int, int]) -> list[float]:
 def representation(pools: int, seed: int, executor: Executor) -> list[Row]:
     """Section 4.3 of Dickerson's thesis, on random parts of UNOS-like pools: the mean number of bits k that CP-SAT gets
     to in 4 s, where the thesis gave real pools an hour; the share proved fewest; and the share of pairs in cycles of
-    up to 3 as t conflicts are allowed. The thesis finds 3 to 4 times the matches at t = 1, and all matched by t = 5."""
+    up to 3 as t conflicts are allowed. The thesis finds 3 to 4 times the matches at t = 1, and all matched by t = 5.
+    Our ratio is higher, since these pools have been picked clean and next to nobody matches at t = 0. Fewer are matched
+    by t = 5, since our bits are as wide as they can be, which gives a missing edge many conflicts."""
     tasks = [(pairs, own) for pairs in SIZES for own in seeds(pools, seed)]
     means = np.reshape(executor.map(_represented, tasks, "running"), (len(SIZES), pools, -1)).mean(axis=1)
     cells = []

@@ -1,3 +1,7 @@
+import pytest
+
+from eval.bench.rivals import Pief
+from kxgym import LimitError, saidman
 from tests.truth import ROOT
 
 
@@ -21,3 +25,12 @@ def test_rules_and_ties_are_measured_on_any_pool(command, six_file, monkeypatch)
     rows = command("eval", "bench", "--only", "uk", "ties", "--pools", six_file, "--json")[1]["benchmarks"]
     assert [row["name"] for row in rows[:2]] == ["cold solve, kxgym", "re-solve, kxgym"]
     assert rows[-1]["note"].endswith("at worst 0% apart")
+
+
+def test_long_cycles_are_timed_beside_each_formulation_and_a_slow_one_is_stopped(command, six_pairs, monkeypatch):
+    monkeypatch.setattr("eval.bench.cycles.held_out_pools", lambda _: [six_pairs])
+    rows = command("eval", "bench", "--only", "cycles", "--json")[1]["benchmarks"]
+    assert {row["name"].split()[4] for row in rows} == {"kxgym", "PIEF", "HPIEF", "PICEF"}
+    assert len(rows) == 12 and not any("note" in row for row in rows)
+    with pytest.raises(LimitError):
+        Pief(saidman(30), cycle_cap=4).weight(seconds=0.001)
