@@ -53,8 +53,8 @@ class _MostTransplants(Myopic):
 def multi_organ(pools: int, seed: int, executor: Executor) -> list[Row]:
     """Section 9.4.3 of Dickerson's thesis: the percentage more matches, and transplants, in one exchange for kidneys
     and livers than in two, over 24 months in which 70% of offers fail, for each incompatibility f. Ours has a tenth of
-    the thesis's arrivals, so its liver exchange is thinner on its own and may gain more. Its chains stop at 4, and its
-    body weights are assumed."""
+    the thesis's arrivals, chains of up to 4, and assumed body weights. With so few arrivals, a cell moves by a few
+    points from seed to seed."""
     settings, cells = Settings(Limits(0), 1, seed, {"outcomes": (0.7, 1, 0.3)}, "programme"), []
     for f, paper in _COMBINED_GAINS.items():
         histories = [organ_history(_ORGAN_SCALE, seed=own, incompatibility=f) for own in seeds(pools, seed)]
