@@ -2,16 +2,11 @@
 
 from __future__ import annotations
 
-import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from typing import TypeVar
 
 import numpy as np
 
 from kxgym import Pool, Problem, State
-
-Option = TypeVar("Option")
 
 
 class Agent(ABC):
@@ -54,23 +49,3 @@ def best_edge(gains: dict[int, float], state: State, *, forced: bool = False) ->
     if not gains or (top <= noise and not forced):
         return None
     return min(edge for edge, gain in gains.items() if gain >= top - noise)
-
-
-def tiers(values: Mapping[Option, float], state: State) -> list[list[Option]]:
-    """Options from best to worst, in groups that are equal but for rounding, each in the order given.
-
-    The edges of one cycle often tie, and how their sums round differs from one version of Python to the next.
-    """
-    noise, top, place = least_gain(state), math.inf, {option: i for i, option in enumerate(values)}
-    found: list[list[Option]] = []
-    for option in sorted(values, key=lambda option: -values[option]):
-        if values[option] < top - noise:
-            top = values[option]
-            found.append([])
-        found[-1].append(option)
-    return [sorted(tier, key=lambda option: place[option]) for tier in found]
-
-
-def best_first(values: Mapping[Option, float], state: State) -> list[Option]:
-    """Best first, and in the order given among equals."""
-    return [option for tier in tiers(values, state) for option in tier]

@@ -8,12 +8,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from agents.analyst.thinned import ThinnedSet
-from agents.base import best_edge, best_first, least_gain, tiers
+from agents.base import best_edge, least_gain
 from agents.prescreen.single.greedy import SingleGreedy
 from agents.prescreen.single.objective import EXACT_EDGES, ExactSet, SampledSet, allowed_after
 from kxgym import State
 
-_BEAM = 8
+_BEAM = 6
 _SWAP_CANDIDATES = 6
 _SWAP_PASSES = 3
 # Every edge is tried on a sixth of the outcomes, and this many of the best on them all.
@@ -51,8 +51,7 @@ def greedy_sets(root: State, clock: Clock) -> Iterator[ExactSet]:
 
 def better_sets(best: ExactSet, clock: Clock) -> Iterator[ExactSet]:
     """Ever better ones, by a beam search and then by swaps."""
-    found = _beam_search(best.root, clock)
-    yield (best := found if found.value > best.value + least_gain(best.root) else best)
+    yield (best := max(best, _beam_search(best.root, clock), key=lambda found: found.value))
     for _ in range(_SWAP_PASSES):
         if (better := _swap(best, clock)) is None:
             return
@@ -71,9 +70,7 @@ def _beam_search(root: State, clock: Clock) -> ExactSet:
         }
         if not options:
             break
-        # Sets of equal value mostly differ in which edge of a cycle they ask first, and would crowd out the others.
-        kept = [options[tier[0]] for tier in tiers({edges: o[0] for edges, o in options.items()}, root)[:_BEAM]]
-        beam = [chosen.plus(edge) for _, chosen, edge in kept]
+        beam = [chosen.plus(edge) for _, chosen, edge in sorted(options.values(), key=lambda o: -o[0])[:_BEAM]]
     return beam[0]
 
 
@@ -83,7 +80,7 @@ def _swap(chosen: ExactSet, clock: Clock) -> ExactSet | None:
     matched = set().union(*(state.matching.edges for _, state in chosen.leaves))
     outside = root.allowed(sorted(matched - set(chosen.edges)))
     gains = chosen.gains(outside, clock)
-    shortlist = best_first(gains, root)[:_SWAP_CANDIDATES]
+    shortlist = sorted(gains, key=lambda edge: -gains[edge])[:_SWAP_CANDIDATES]
     start = chosen
     for edge in start.edges:
         rest = ExactSet(root, [other for other in chosen.edges if other != edge])
@@ -100,7 +97,9 @@ def thinned_sets(start: ThinnedSet, width: int, size: int, clock: Clock) -> Iter
     for count in range(1, size + 1):
         options: dict[frozenset[int], tuple[float, ThinnedSet, int]] = {}
         for total, chosen in beam:
-            edges = best_first(chosen.fewer(chosen.most // 6).gains(chosen.candidates(), clock), root)
+            edges = chosen.candidates()
+            rough = chosen.fewer(chosen.most // 6).gains(edges, clock)
+            edges.sort(key=lambda edge: -rough[edge])
             # The others get their turn only where no finalist gains.
             for some in (edges[:_FINALISTS], edges[_FINALISTS:]):
                 gains = {edge: gain for edge, gain in chosen.gains(some, clock).items() if gain > least_gain(root)}
@@ -109,8 +108,8 @@ def thinned_sets(start: ThinnedSet, width: int, size: int, clock: Clock) -> Iter
                     break
         if not options:
             return
-        kept = best_first({edges: o[0] for edges, o in options.items()}, root)[: width if count < EXACT_EDGES else 1]
-        beam = [(total, chosen.plus(edge)) for total, chosen, edge in map(options.__getitem__, kept)]
+        kept = sorted(options.values(), key=lambda option: -option[0])[: width if count < EXACT_EDGES else 1]
+        beam = [(total, chosen.plus(edge)) for total, chosen, edge in kept]
         if beam[0][0] > best:
             best = beam[0][0]
             yield beam[0][1]
@@ -126,8 +125,8 @@ def in_order(start: ExactSet, edges: Sequence[int]) -> list[int]:
 
     def extend(done: ExactSet) -> bool:
         nonlocal best
-        gains = done.gains([edge for edge in sorted(edges) if edge not in done.edges], Clock())
-        useful = [edge for edge in best_first(gains, start.root) if gains[edge] > least_gain(start.root)]
+        gains = done.gains([edge for edge in edges if edge not in done.edges], Clock())
+        useful = sorted((edge for edge in gains if gains[edge] > least_gain(start.root)), key=lambda e: (-gains[e], e))
         if not useful and (best is start or done.value > best.value + least_gain(start.root)):
             best = done
         for edge in useful:

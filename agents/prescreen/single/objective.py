@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import operator
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator, Sequence
-from functools import cached_property
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from functools import cached_property, reduce
 
 from kxgym import Matching, State
 from kxgym.errors import check_count
@@ -16,6 +17,11 @@ SAMPLES = 1000
 # No evaluation seed is negative, so the scenarios that a search plans on are never the hidden answers.
 SCENARIO_SEED = -1
 Leaves = list[tuple[float, State]]
+
+
+def _total(terms: Iterable[float]) -> float:
+    """Added in order. `sum` rounds otherwise from Python 3.12 on, and rounding decides between sets that tie."""
+    return reduce(operator.add, terms, 0.0)
 
 
 def _every_answer_counts(state: State) -> bool:
@@ -51,7 +57,7 @@ class ExactSet:
 
     @cached_property
     def value(self) -> float:
-        return sum(p * state.value for p, state in self.leaves)
+        return _total(p * state.value for p, state in self.leaves)
 
     def candidates(self) -> list[int]:
         edges = sorted(reachable([state for _, state in self.leaves]))
@@ -75,7 +81,7 @@ class ExactSet:
                 continue
             # The refusals are solved together, and the cache then has them.
             for edge in state.after_each(gains.keys() & state.pivotal(likely=True), False):
-                gains[edge] += sum([p * (s.value - state.value) for p, s in outcomes_of(state, queries[edge], chance)])
+                gains[edge] += _total(p * (s.value - state.value) for p, s in outcomes_of(state, queries[edge], chance))
         return gains
 
 
@@ -103,7 +109,7 @@ class SampledSet:
 
     @property
     def value(self) -> float:
-        return sum(state.value for state in self.states) / len(self.states)
+        return _total(state.value for state in self.states) / len(self.states)
 
     @property
     def leaves(self) -> Leaves:
@@ -161,7 +167,7 @@ class Objective:
             else:
                 leaves = [(1 / self.samples, state) for state in self._scenarios.states_after(sorted(edges))]
             near = reachable([state for _, state in leaves], likely=self._likely)
-            self._known[edges] = sum(p * s.value for p, s in leaves), near
+            self._known[edges] = _total(p * s.value for p, s in leaves), near
         return self._known[edges]
 
     def __call__(self, edges: frozenset[int]) -> float:

@@ -1,11 +1,14 @@
 import csv
+import math
+import operator
 from dataclasses import replace
+from functools import reduce
 
-import numpy as np
 import pytest
 
 import kxgym
 from agents.analyst.ranking import rank
+from agents.prescreen.single import objective
 from agents.prescreen.single.greedy import SingleGreedy
 from agents.prescreen.single.objective import ExactSet
 from kxgym import Limits, Problem, State
@@ -31,21 +34,18 @@ def test_long_lists_are_sampled_without_bias():
     assert ranking.value == pytest.approx(ExactSet(state, [pick.edge for pick in ranking.picks]).value, rel=0.02)
 
 
-@pytest.mark.parametrize("seed", [3, 4])
-def test_the_list_does_not_depend_on_rounding(monkeypatch, seed):
-    """Python 3.12 changed how `sum` rounds, and the edges of a cycle often tie."""
-    pool = kxgym.unos_like(10, seed=seed)
-    gains, rng = ExactSet.gains, np.random.default_rng(0)
+def test_the_search_does_not_depend_on_how_sum_rounds(monkeypatch):
+    """From Python 3.12 it is compensated, much like `fsum`."""
 
-    def shaken(*arguments):
-        return {edge: gain * (1 + 1e-14 * rng.normal()) for edge, gain in gains(*arguments).items()}
+    def found():
+        root = State(Problem(kxgym.unos_like(10, seed=3), "kpd"), Limits(6))
+        chosen = ExactSet(root, [pick.edge for pick in rank(root).picks][:5])
+        return chosen.edges, chosen.value, chosen.gains(chosen.candidates(), lambda: None)
 
-    def calls():
-        return [pick.edge for pick in rank(State(Problem(pool), Limits(4))).picks]
-
-    plain = calls()
-    monkeypatch.setattr(ExactSet, "gains", shaken)
-    assert len(plain) == 4 and all(calls() == plain for _ in range(5))
+    monkeypatch.setattr(objective, "sum", lambda terms: reduce(operator.add, terms, 0), raising=False)
+    plain = found()
+    monkeypatch.setattr(objective, "sum", math.fsum)
+    assert found() == plain and len(plain[0]) == 5
 
 
 def test_ten_picks_on_the_known_pool(shared):
